@@ -1,0 +1,3 @@
+"""Data acquisition for solar radiometric stations."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,110 @@
+"""What a correction or a derivation is, and the register of them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from stationd.radiometry.sun import Site, Sun
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """A setting that names another channel."""
+
+    quantity: str
+    """What that channel measures. Where the setting is left out, the primary channel of this quantity serves."""
+    optional: bool = False
+    """The method also works when the station has no such channel."""
+
+
+class Settings(BaseModel):
+    """A method's keys in the station file, other than `method`, `from`, `until` and `scale`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    def needs(self, quantity: str) -> dict[str, Needs]:
+        """The settings that name the channels needed on a channel of this quantity.
+
+        Raise ValueError if the method makes no sense on that quantity.
+        """
+        return {}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a method may use. Every array has one element per sample."""
+
+    site: Site
+    sun: Sun
+    quantity: str
+    """What the channel being made measures."""
+    span: NDArray[np.int64]
+    """Seconds that each sample is a mean of; 0 for an instant."""
+    step: NDArray[np.int64]
+    """Seconds that each sample stands for: its span, or the interval between polls."""
+    month: NDArray[np.int64]
+    """1 to 12, in the station's zone."""
+    inputs: Mapping[str, Array]
+    """The needed channels by setting, matched in time, NaN where missing. Sunshine is in hours within the step."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A method's result. Each element depends on its own sample alone."""
+
+    value: Array
+    uncorrected: Mask | None = None
+    """Where a correction lacked an input, and left the value as it was or did only the part that it could."""
+    extrapolated: Mask | None = None
+    """Where the method ran outside its stated range or time scale."""
+    estimated: bool = False
+    """The values come from a model."""
+    terms: Mapping[str, Array] = field(default_factory=dict)
+    """Named intermediate figures, which `explain` shows."""
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    kind: Literal["correction", "derivation"]
+    settings: type[Settings]
+    apply: Callable[..., Outcome]
+    """`(value, settings, context)` for a correction; `(settings, context)` for a derivation."""
+    summary: str
+    source: str
+    valid: str
+
+
+CORRECTIONS: dict[str, Method] = {}
+DERIVATIONS: dict[str, Method] = {}
+
+Function = TypeVar("Function", bound=Callable[..., Outcome])
+
+
+def correction(name: str, *, source: str, valid: str) -> Callable[[Function], Function]:
+    """Register a correction. Its `settings` annotation gives its keys, and its docstring's first line its summary."""
+    return _register(CORRECTIONS, "correction", name, source, valid)
+
+
+def derivation(name: str, *, source: str, valid: str) -> Callable[[Function], Function]:
+    """Register a derivation, as `correction` does a correction."""
+    return _register(DERIVATIONS, "derivation", name, source, valid)
+
+
+def _register(
+    register: dict[str, Method], kind: Literal["correction", "derivation"], name: str, source: str, valid: str
+) -> Callable[[Function], Function]:
+    def add(function: Function) -> Function:
+        settings: Any = get_type_hints(function)["settings"]
+        summary = (function.__doc__ or "").strip().partition("\n")[0]
+        register[name] = Method(name, kind, settings, function, summary, source, valid)
+        return function
+
+    return add
