@@ -1,0 +1,155 @@
+"""What every reader gives: named columns, then rows in chunks."""
+
+import difflib
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stationd.errors import StationdError
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Stamp = Literal["end", "start", "instant"]
+
+MAX_COLUMNS = 4096
+CHUNK_ROWS = 20_000
+CHUNK_CELLS = 250_000
+
+_UNIT_SUFFIX = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]$")
+_CHANNEL = re.compile(r"(\d{3,4})(?: ?<(.*)>)?")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The station file's settings of the same names."""
+
+    clock: tzinfo | None = None
+    zone: tzinfo = UTC
+    time: tuple[str, ...] = ()
+    time_format: str | None = None
+    array: int | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: tuple[str, ...] = ()
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str = ""
+    processing: str = ""
+
+
+class Problem(NamedTuple):
+    line: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Rows in file order: Unix milliseconds, a column of values for each one asked for, and line numbers.
+
+    A row with a bad cell is here, with NaN and a problem; a bad row has only its problem.
+    In a binary file, a line is a record, counted from 1.
+    """
+
+    time: Ints
+    values: Floats
+    lines: Ints
+    problems: list[Problem]
+
+
+class ColumnNotFound(StationdError):
+    """No column, or more than one, answers to a name."""
+
+
+class Table(ABC):
+    """An open data file."""
+
+    path: Path
+    format: str
+    columns: list[Column]
+    stamp: Stamp | None = None
+    clock: str
+    clock_assumed: bool
+    dates_only: bool = False
+
+    def find(self, input: str) -> int:
+        """The index of the column with this name, BenchLink channel, or number from 1."""
+        return find_column(self.path, self.columns, input)
+
+    @abstractmethod
+    def progress(self) -> float:
+        """The share of the file that `chunks` has read."""
+
+    @abstractmethod
+    def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
+        """The rows, from the first, with the values of these columns."""
+
+
+def fold(text: str) -> str:
+    """Drop case, accents and spacing."""
+    return re.sub(r"[\s_\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """Split `Global [W/m^2]`. The number in `temp(1)` is an array index, not a unit."""
+    match = _UNIT_SUFFIX.search(title) if len(title) < 300 else None
+    if not match or not match.start() or re.fullmatch(r"[\d, ]*", match[1]):
+        return title, ""
+    return title[: match.start()].strip(), match[1].strip()
+
+
+def quoted(text: str) -> str:
+    """A file's text, short and printable enough for a message."""
+    shown = "".join(char if char.isprintable() else "?" for char in text[:60])
+    return f'"{shown}..."' if len(text) > 60 else f'"{shown}"'
+
+
+def chunk_rows(width: int) -> int:
+    return min(CHUNK_ROWS, CHUNK_CELLS // max(width, 1))
+
+
+def check_width(path: Path, width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise StationdError(
+            f"{path}: has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Remove those not needed."
+        )
+
+
+def find_column(path: Path, columns: Sequence[Column], wanted: str) -> int:
+    wanted = wanted.strip()
+    names = [column.name for column in columns]
+    bare = [split_unit(name)[0] for name in names]
+    channels = [_CHANNEL.fullmatch(name) for name in bare]
+    attempts = (
+        (wanted, names),
+        (fold(wanted), [fold(name) for name in names]),
+        (fold(wanted), [fold(name) for name in bare]),
+        (wanted, [channel[1] if channel else "" for channel in channels]),
+        (fold(wanted), [fold(channel[2] or "") if channel else "" for channel in channels]),
+        (fold(split_unit(wanted)[0]), [fold(name) for name in names]),
+        (wanted, [str(number) for number in range(1, len(names) + 1)]),
+    )
+    for key, keys in attempts:
+        found = [index for index, other in enumerate(keys) if key and other == key]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            choices = " or ".join(f"{index + 1} ({quoted(names[index])})" for index in found[:10])
+            raise ColumnNotFound(f"{path}: {quoted(wanted)} could be column {choices}. Give the column's number.")
+    folded = {fold(short[:100]): name for short, name in zip(bare, names, strict=True)}
+    close = difflib.get_close_matches(fold(wanted), folded, n=1)
+    hint = f" Did you mean {quoted(folded[close[0]])}?" if close else ""
+    listed = ", ".join(f"{number} {quoted(name)}" for number, name in enumerate(names[:60], 1))
+    more = f" and {len(names) - 60} more" if len(names) > 60 else ""
+    raise ColumnNotFound(f"{path}: has no column {quoted(wanted)}.{hint} Its columns are {listed}{more}.")
