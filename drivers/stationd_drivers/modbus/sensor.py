@@ -1,0 +1,142 @@
+"""A device on the bus. This class reads numbered registers; the profiles add what their makers' maps need."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+from typing import ClassVar
+
+from ..protocol import Notice, Reading, Scan
+from .bus import Client, Refused, Silent
+from .registers import FUNCTIONS, Block, Register, plan
+from .settings import Input, whole_number
+
+
+class Sensor:
+    names: ClassVar[Mapping[str, Register]] = {}
+    function: ClassVar[int] = 3
+    word_order: ClassVar[str] = "big"
+    default_type: ClassVar[str] = "int16"
+    window: ClassVar[range] = range(0)
+    """Registers that are always read together."""
+    limit: ClassVar[int] = 32
+    """The most registers in one request."""
+    advice: ClassVar[str] = "Check its power, wiring, Modbus address and serial settings"
+
+    def __init__(self, client: Client, device: int, channels: Mapping[str, Register]) -> None:
+        self.client = client
+        self.device = device
+        self.channels = channels
+        self.blocks = plan(channels.values(), self.window, self.limit)
+        self.identity = ""
+        self.notices: list[Notice] = []
+        self.silent = False
+        self._serial_number = ""
+        self._checked: int | None = None
+
+    @classmethod
+    def locate(cls, wanted: Input) -> Register:
+        """The register that a channel means, or ValueError."""
+        function = FUNCTIONS[wanted.function] if wanted.function else cls.function
+        name = wanted.input.lower()
+        if name in cls.names:
+            if wanted.type or wanted.word_order or wanted.scale:
+                raise ValueError(f'the profile sets the type, word_order and scale of "{name}": leave them out')
+            return replace(cls.names[name], function=function, name=name)
+        try:
+            address = whole_number(name)
+        except ValueError:
+            others = f"or one of {', '.join(cls.names)}" if cls.names else "or choose a profile that has this name"
+            raise ValueError(f'input "{wanted.input}" is unknown. Give a register\'s address, {others}') from None
+        if cls.names and not wanted.type:
+            raise ValueError(f"give register {name} a type, or use one of the profile's names: {', '.join(cls.names)}")
+        kind, order = wanted.type or cls.default_type, wanted.word_order or cls.word_order
+        register = Register(address, kind, wanted.scale or Decimal(1), "", order, function)
+        if register.span[-1] > 0xFFFF:
+            raise ValueError(f"register {name} ends beyond 65535. Addresses count from 0, so a manual's 400001 is 0")
+        return register
+
+    def check(self) -> None:
+        """Make sure that the device is what its profile says, or raise Silent or Refused."""
+        self._checked = None
+        model, number = self._identify()
+        if number and self._serial_number not in ("", number):
+            self._tell("sensor_changed", f"serial number {self._serial_number} has become {number}")
+        self._serial_number = number or self._serial_number
+        self.identity = (
+            f"device {self.device}" + (f": {model}" if model else "") + (f", s/n {number}" if number else "")
+        )
+        self._checked = self.client.openings
+
+    def poll(self) -> Scan:
+        """Read every channel. The first silence ends the device's turn."""
+        found: dict[Register, Reading | str] = {}
+        cause = ""
+        try:
+            if self._checked == self.client.openings:
+                self._read(self.blocks, found)
+            if self._checked != self.client.openings:  # also when the port was reopened for the reading above
+                found.clear()
+                self.check()
+                self._read(self.blocks, found)
+        except (Silent, Refused) as error:
+            cause = self.explain(error)
+            self.silent = isinstance(error, Silent) and not found
+            if self._checked != self.client.openings:
+                found.clear()
+            self._checked = None  # it may come back as another sensor
+        else:
+            self.silent = False
+        results = {channel: found.get(register, cause) for channel, register in self.channels.items()}
+        return Scan(
+            {channel: result for channel, result in results.items() if isinstance(result, Reading)},
+            {channel: result for channel, result in results.items() if isinstance(result, str)},
+        )
+
+    def explain(self, error: Exception) -> str:
+        return f"device {self.device}: {error}" + (f". {self.advice}" if isinstance(error, Silent) else "")
+
+    def _read(self, blocks: list[Block], found: dict[Register, Reading | str]) -> None:
+        for block in blocks:
+            try:
+                data = self._fetch(block.span.start, len(block.span), block.function)
+            except Refused as error:
+                if len(block.registers) > 1 and block.span != self.window:  # one bad address must not cost the others
+                    self._read([Block(block.function, each.span, (each,)) for each in block.registers], found)
+                else:
+                    found.update(dict.fromkeys(block.registers, self.explain(error)))
+                continue
+            self._inspect(block, data)
+            for register in block.registers:
+                try:
+                    found[register] = self._reading(register, register.decode(data, block.span.start))
+                except Refused as error:
+                    found[register] = self.explain(error)
+
+    def _fetch(self, address: int, count: int, function: int | None = None) -> bytes:
+        return self.client.read(self.device, function or self.function, address, count)
+
+    def _words(self, address: int, count: int) -> list[int]:
+        data = self._fetch(address, count)
+        return [int.from_bytes(data[start : start + 2]) for start in range(0, len(data), 2)]
+
+    def _optional_words(self, address: int, count: int) -> list[int]:
+        """Identity registers differ between firmwares, and no reading should depend on them."""
+        with contextlib.suppress(Silent, Refused):
+            return self._words(address, count)
+        return []
+
+    def _tell(self, kind: str, message: str) -> None:
+        self.notices.append(Notice(kind, f"device {self.device}: {message}"))
+
+    def _identify(self) -> tuple[str, str]:
+        """The model and the serial number, each empty where unknown."""
+        return "", ""
+
+    def _inspect(self, block: Block, data: bytes) -> None:
+        """See a reply before its values are decoded."""
+
+    def _reading(self, register: Register, value: Decimal) -> Reading:
+        if value.is_nan():
+            raise Refused(f"register {register.address} holds NaN")
+        return Reading(float(value), register.unit, overload=value.is_infinite())
