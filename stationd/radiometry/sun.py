@@ -50,6 +50,8 @@ class Sun:
     """Hours of the interval with the sun up; 0 for an instant."""
     span: Integers
     """The interval's seconds; 0 for an instant."""
+    time: Array
+    """The Unix time at which the angles are taken."""
 
     def __getitem__(self, index: Any) -> "Sun":
         return Sun(**{name: values[index] for name, values in vars(self).items()})
@@ -69,12 +71,13 @@ def sun_at(site: Site, time: ArrayLike, span: ArrayLike = 0) -> Sun:
     """The sun at Unix times, each an instant (span 0) or the end of an interval of `span` seconds."""
     ends = np.atleast_1d(np.asarray(time, dtype=np.int64))
     spans = np.broadcast_to(np.array(span, dtype=np.int64), ends.shape)
-    zenith, azimuth, declination, cos_zenith, normal, horizontal, daylight = columns = np.empty((7, ends.size))
+    columns = np.empty((8, ends.size))
     for start in range(0, ends.size, _BLOCK):
         block = slice(start, start + _BLOCK)
         for column, values in zip(columns, _block(site, ends[block], spans[block]), strict=True):
             column[block] = values
-    return Sun(zenith, azimuth, declination, cos_zenith, normal, horizontal, daylight, spans)
+    zenith, azimuth, declination, cos_zenith, normal, horizontal, daylight, taken = columns
+    return Sun(zenith, azimuth, declination, cos_zenith, normal, horizontal, daylight, spans, taken)
 
 
 def clearness(ghi: Array, sun: Sun) -> Array:
@@ -93,6 +96,12 @@ def at_horizon(sun: Sun) -> Mask:
 def _least_horizontal(sun: Sun) -> Array:
     # The 10 W/m² serve an interval that has only moments of sun, and a day at the edge of the polar night.
     return np.maximum(np.where(sun.span <= HOUR, LOW_SUN * sun.normal * sun.sunlit, 0), 10.0)
+
+
+def day_of_year(site: Site, sun: Sun) -> Array:
+    """The day's number from 1, by mean solar time."""
+    date = np.floor(sun.time / DAY + site.longitude / 360).astype(np.int64).astype("datetime64[D]")
+    return (date - date.astype("datetime64[Y]")).astype(np.float64) + 1
 
 
 def sunset_angle(latitude: float, declination: Array) -> Array:
@@ -126,7 +135,7 @@ def _block(site: Site, end: Integers, span: Integers) -> tuple[Array, ...]:
     azimuth = np.pi + np.arctan2(equatorial * np.sin(angle), sin_latitude * meridian - cos_latitude * polar)
     normal = SOLAR_CONSTANT * eccentricity
     horizontal = np.where(mean, horizontal, normal * np.maximum(cos_zenith, 0))
-    return np.arccos(cos_zenith), azimuth, declination, cos_zenith, normal, horizontal, daylight
+    return np.arccos(cos_zenith), azimuth, declination, cos_zenith, normal, horizontal, daylight, time
 
 
 def _hour_angle(site: Site, time: Array, equation: Array) -> Array:

@@ -1,0 +1,110 @@
+"""Settings that several methods share: coefficients in the forms that `fit` prints, ranges and names."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from difflib import get_close_matches
+from string import ascii_lowercase
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BeforeValidator, WithJsonSchema
+
+from stationd.radiometry.sky import SCHEMES
+from stationd.units import parse_number
+
+Item = TypeVar("Item")
+
+LIST_OR_MAPPING = WithJsonSchema({"type": ["array", "object"]})
+IRRADIANCE = ("ghi", "dhi", "dni", "gti", "other")
+DIFFUSE = ("dhi", "other")
+
+
+def parse_coefficients(given: object) -> tuple[float, ...]:
+    """Read `[1, 2]` or `{a: 1, b: 2}`."""
+    if isinstance(given, Mapping):
+        given = in_order(given, tuple(ascii_lowercase[: len(given)]))
+    if not isinstance(given, list | tuple) or not given:
+        raise ValueError("write the coefficients as a list, such as [0.9, 0.1], or by letter, as {a: 0.9, b: 0.1}")
+    return tuple(parse_number(item) for item in given)
+
+
+def in_order(given: Mapping[Any, Item], names: Sequence[str]) -> list[Item]:
+    """The values of a mapping that must have exactly these keys."""
+    if set(given) != set(names):
+        hint = ". Inside { } a comma ends the number, so write 0.9 and not 0,9" if None in given.values() else ""
+        found = ", ".join(map(str, given)) or "none"
+        raise ValueError(f"the coefficients must be named {', '.join(names)}, but these are {found}{hint}")
+    return [given[name] for name in names]
+
+
+def check_count(coefficients: Collection[object], names: Sequence[str]) -> None:
+    if len(coefficients) != len(names):
+        raise ValueError(
+            f"this takes {len(names)} coefficients ({', '.join(names)}), not {len(coefficients)}. "
+            "Write decimals with a point, as a comma separates the items of a list"
+        )
+
+
+def counted(*names: str) -> BeforeValidator:
+    """For a field of exactly these coefficients, as a list or by name."""
+
+    def parse(given: object) -> tuple[float, ...]:
+        coefficients = parse_coefficients(in_order(given, names) if isinstance(given, Mapping) else given)
+        check_count(coefficients, names)
+        return coefficients
+
+    return BeforeValidator(parse)
+
+
+def _by_name(parse: Callable[[object], object]) -> BeforeValidator:
+    """For a field that is one list of coefficients, or a mapping of names to items."""
+
+    def either(given: object) -> object:
+        if isinstance(given, Mapping) and given and "a" not in given:
+            return {str(name).replace(" ", "_"): parse(item) for name, item in given.items()}
+        return parse_coefficients(given)
+
+    return BeforeValidator(either)
+
+
+def class_factors(given: tuple[float, ...] | Mapping[str, float], scheme: str) -> Sequence[float]:
+    """A number for each class of a scheme, darkest first."""
+    names = SCHEMES[scheme].names
+    factors = in_order(given, names) if isinstance(given, Mapping) else given
+    check_count(factors, names)
+    return factors
+
+
+def _parse_range(given: object) -> tuple[float, float]:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("write the range as [low, high], such as [0.1, 0.8]")
+    low, high = map(parse_number, given)
+    if low >= high:
+        raise ValueError(f"the range runs from {low:g} to {high:g}: put the lower number first")
+    return low, high
+
+
+def one_of(names: Collection[str], what: str) -> BeforeValidator:
+    """For a field that names an entry of a register."""
+
+    def parse(given: object) -> str:
+        name = str(given).strip().lower().replace("-", "_").replace(" ", "_")
+        if name in names:
+            return name
+        close = get_close_matches(name, names, 1)
+        advice = f'Did you mean "{close[0]}"?' if close else f"Use one of {', '.join(names)}"
+        raise ValueError(f'"{given}" is not {what}. {advice}')
+
+    return BeforeValidator(parse)
+
+
+def check_quantity(quantity: str, allowed: Sequence[str]) -> None:
+    if quantity not in allowed:
+        raise ValueError(f"this method is for a channel whose quantity is {' or '.join(allowed)}, not {quantity}")
+
+
+Coefficients = Annotated[tuple[float, ...], BeforeValidator(parse_coefficients), LIST_OR_MAPPING]
+ClassFactors = Annotated[tuple[float, ...] | dict[str, float], _by_name(parse_number), LIST_OR_MAPPING]
+Polynomials = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], _by_name(parse_coefficients), LIST_OR_MAPPING]
+Range = Annotated[
+    tuple[float, float], BeforeValidator(_parse_range), WithJsonSchema({"type": "array", "minItems": 2, "maxItems": 2})
+]
+SchemeName = Annotated[str, one_of(SCHEMES, "a scheme of sky classes")]
