@@ -36,6 +36,11 @@ class Register:
             number = next(short for short in candidates if struct.pack(">f", short) == packed)
         return Decimal(repr(number)) * self.scale
 
+    def saturated(self, value: Decimal) -> bool:
+        """Whether a decoded value is infinite or at an end of a signed type, which is how devices say "no value"."""
+        end = 1 << (16 * len(self.span) - 1)
+        return value.is_infinite() or (self.type.startswith("int") and value / self.scale in (-end, end - 1))
+
 
 @dataclass(frozen=True)
 class Block:

@@ -108,8 +108,10 @@ class Sensor:
                 continue
             self._inspect(block, data)
             for register in block.registers:
+                value = register.decode(data, block.span.start)
                 try:
-                    found[register] = self._reading(register, register.decode(data, block.span.start))
+                    reading = self._reading(register, value)
+                    found[register] = replace(reading, overload=reading.overload or register.saturated(value))
                 except Refused as error:
                     found[register] = self.explain(error)
 
@@ -139,4 +141,4 @@ class Sensor:
     def _reading(self, register: Register, value: Decimal) -> Reading:
         if value.is_nan():
             raise Refused(f"register {register.address} holds NaN")
-        return Reading(float(value), register.unit, overload=value.is_infinite())
+        return Reading(float(value), register.unit)
