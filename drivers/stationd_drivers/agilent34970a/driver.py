@@ -76,6 +76,8 @@ class Agilent34970A(Sampler[Settings, Input]):
                 self._check_setup()
                 readings = self._scan()
             except SetupLost as lost:
+                if not self._connection:  # closed from another thread, so it stays closed
+                    raise
                 self.open()
                 message = f"set up again, probably after a power cut or use of the front panel: {lost}"
                 self.notices.append(Notice("instrument_reset", message))

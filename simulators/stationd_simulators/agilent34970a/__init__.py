@@ -1,0 +1,6 @@
+"""A strict 34970A, 34972A or DAQ970A that measures DC volts."""
+
+from stationd_simulators.agilent34970a.device import Agilent34970ASimulator
+from stationd_simulators.agilent34970a.mainframe import Variant
+
+__all__ = ["Agilent34970ASimulator", "Variant"]
