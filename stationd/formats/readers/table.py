@@ -68,6 +68,12 @@ class Chunk:
     problems: list[Problem]
 
 
+def problem_chunk(line: int, reason: str, width: int) -> tuple[Chunk, Mask]:
+    """A chunk with no rows, as `to_utc` takes it."""
+    nothing = np.empty(0, np.int64)
+    return Chunk(nothing, np.empty((0, width)), nothing, [Problem(line, reason)]), np.empty(0, np.bool_)
+
+
 class ColumnNotFound(StationdError):
     """No column, or more than one, answers to a name."""
 
