@@ -115,7 +115,7 @@ def ring(value: Array, settings: Ring, context: Context) -> Outcome:
         allowances = class_factors(settings.coefficients or rings.SKY_ALLOWANCE, "iqbal")
         terms["allowance"] = by_sky(terms["kt"], "iqbal", allowances)
     elif settings.allowance:
-        terms["allowance"] = context.sun.up * float(settings.allowance)
+        terms["allowance"] = np.where(context.sun.up, settings.allowance, 0.0)
     outcome = scaled(value, geometric + terms.get("allowance", 0.0), terms, due=context.sun.up, otherwise=geometric)
     return settings.flag_latitude(outcome, context)
 

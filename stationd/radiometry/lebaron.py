@@ -32,7 +32,7 @@ _PUBLISHED = """
 """
 FACTORS = tuple(float(factor) for factor in _PUBLISHED.split())
 
-_EDGES = (np.radians([35, 50, 60]), (1.068, 1.100, 1.132), (1.253, 2.134, 5.980), (0.120, 0.200, 0.300))
+_EDGES = np.array([np.radians([35, 50, 60]), (1.068, 1.100, 1.132), (1.253, 2.134, 5.980), (0.120, 0.200, 0.300)])
 
 
 def sky_indices(ghi: Array, band: Array, sun: Sun) -> tuple[Array, Array]:

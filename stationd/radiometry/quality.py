@@ -38,16 +38,21 @@ def _horizontal_limit(sun: Sun, scale: float, margin: float) -> Array:
 
 def _fifth_root(sun: Sun) -> Array:
     # A month at the edge of the polar night can have sun though its middle day has none.
-    cosine = np.maximum(sun.cos_zenith, np.where(sun.span > 25 * HOUR, 0.1, 0))
+    cosine = np.maximum(sun.cos_zenith, np.where((sun.span > 25 * HOUR) & sun.up, 0.1, 0))
     return np.power(cosine, 0.2, out=np.zeros_like(cosine), where=cosine > 0)
 
 
 def closure_fails(ghi: Array, dhi: Array, dni: Array, sun: Sun) -> Mask:
-    """Where global differs from diffuse plus beam. Means over more than an hour have no one cos Z, and go untested."""
+    """Where global differs from diffuse plus beam.
+
+    Means that have no one cos Z go untested: those over more than an hour, and those over more than half an hour with
+    the sun under 10°, in which a sound station misses by over 15 % because the beam grows as the sun climbs.
+    """
     total = dhi + dni * sun.cos_zenith
     closure, high = ratio(ghi, total), sun.zenith < _HIGH_SUN
     apart = (closure <= np.where(high, 0.92, 0.85)) | (closure >= np.where(high, 1.08, 1.15))
-    return apart & (total >= _FLOOR) & (sun.zenith < _TWILIGHT) & (sun.span <= HOUR)
+    lowest = np.where(sun.span > HOUR / 2, math.radians(80), _TWILIGHT)
+    return apart & (total >= _FLOOR) & (sun.zenith < lowest) & (sun.span <= HOUR)
 
 
 def diffuse_ratio_fails(ghi: Array, dhi: Array, sun: Sun) -> Mask:

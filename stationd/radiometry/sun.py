@@ -101,7 +101,8 @@ def _least_horizontal(sun: Sun) -> Array:
 def day_of_year(site: Site, sun: Sun) -> Array:
     """The day's number from 1, by mean solar time."""
     date = np.floor(sun.time / DAY + site.longitude / 360).astype(np.int64).astype("datetime64[D]")
-    return (date - date.astype("datetime64[Y]")).astype(np.float64) + 1
+    day: Array = (date - date.astype("datetime64[Y]")).astype(np.float64) + 1
+    return day
 
 
 def sunset_angle(latitude: float, declination: Array) -> Array:
@@ -149,13 +150,13 @@ def _hour_angle(site: Site, time: Array, equation: Array) -> Array:
 def _interval(site: Site, end: Array, span: Integers) -> tuple[Array, Array, Array]:
     """The time that stands for each interval, its mean extraterrestrial irradiance and its hours of daylight."""
     time, energy, seconds = _within_day(site, end - span / 2, span / 2)
-    long = span > 25 * HOUR
+    long = span > HOUR
     if long.any():
-        # The declination moves too much in a month to be taken once, so add the days up.
-        days = -(-span[long] // DAY)
-        owner = np.repeat(np.arange(days.size), days)
-        before = (np.arange(owner.size) - (np.cumsum(days) - days)[owner]) * DAY
-        half = np.minimum(span[long][owner] - before, DAY) / 2
+        # The declination moves too much to be taken once, so a day or a month is the sum of its hours.
+        hours = -(-span[long] // HOUR)
+        owner = np.repeat(np.arange(hours.size), hours)
+        before = (np.arange(owner.size) - (np.cumsum(hours) - hours)[owner]) * HOUR
+        half = np.minimum(span[long][owner] - before, HOUR) / 2
         _, energies, lengths = _within_day(site, end[long][owner] - before - half, half)
         energy[long], seconds[long] = np.bincount(owner, energies), np.bincount(owner, lengths)
     return time, energy / span, seconds / HOUR
