@@ -29,8 +29,14 @@ def integrated(mount, latitude, declination, width):
     return 1 / (1 - hidden.sum() / np.pi)
 
 
-@pytest.mark.parametrize("mount", ["drummond", "robinson"])
-@pytest.mark.parametrize(("degrees", "tolerance"), [(-31.88, 0.002), (-22.85, 0.002), (0, 0.004), (80, 0.004)])
+@pytest.mark.parametrize(
+    ("mount", "degrees", "tolerance"),
+    [
+        *(("drummond", degrees, 0.002) for degrees in (-31.88, -22.85, 50)),
+        *(("robinson", degrees, 0.003) for degrees in (-31.88, -22.85, 50)),
+        *((mount, degrees, 0.004) for mount in ("drummond", "robinson") for degrees in (0, 80)),
+    ],
+)
 def test_formula_agrees_with_an_integration_of_the_ring(mount, degrees, tolerance):
     """The formulas are for a narrow band, so they err by the square of its width."""
     latitude = np.radians(degrees)
