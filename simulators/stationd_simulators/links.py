@@ -34,6 +34,8 @@ class Link:
             return b""
         try:
             data = os.read(self._descriptor, 4096)
+        except BlockingIOError:  # a serial client withdrew its output after the poll saw it
+            return b""
         except OSError as error:
             raise Hangup from error
         if not data:
@@ -45,6 +47,8 @@ class Link:
             self._wait(select.POLLOUT, None)
             try:
                 data = data[os.write(self._descriptor, data) :]
+            except BlockingIOError:
+                continue
             except OSError as error:
                 raise Hangup from error
 
