@@ -84,14 +84,14 @@ class Sky:
         thinness = np.exp(-self.altitude / 8434)
         air_mass = thinness / (height + 0.50572 * (96.07995 - np.minimum(zenith, 90)) ** -1.6364)  # Kasten and Young
         # Meinel's beam, with a transmittance that wanders with the haze.
-        clear_dni = extraterrestrial * (0.76 - 0.07 * haze) ** (air_mass**0.678) * _ramp(height, 0, 0.03)
-        clear_dhi = extraterrestrial * (0.06 + 0.04 * haze) * height**0.7 * _ramp(height, -0.1, 0.15)
+        clear_dni = extraterrestrial * (0.74 - 0.05 * haze) ** (air_mass**0.678) * _ramp(height, 0, 0.03)
+        clear_dhi = extraterrestrial * (0.06 + 0.04 * haze) * height**0.5 * _ramp(height, -0.1, 0.15)
 
         cover = _ramp(0.8 * front + 0.2 * spell, 0.3, 0.85) * (not self.clear)
         # The sun is hidden while a drifting cloud field lies below a level that rises with the cover.
-        shade = _ramp(1.3 * cover - 0.2 - (0.45 * large + 0.35 * small + 0.2 * wisps), -0.12, 0.06)
+        shade = _ramp(1.3 * cover - 0.2 - (0.45 * large + 0.35 * small + 0.2 * wisps), -0.16, 0.12)
         shade = shade * _ramp(cover, 0, 0.1)
-        dni = clear_dni * (1 - shade) * (1 - 0.25 * cover * depth)
+        dni = clear_dni * (1 - shade) * (1 - cover * (0.15 + 0.45 * depth))
         # Broken clouds scatter more light down than blue sky does, and a thick closed deck less.
         deck = 0.44 - 0.1 * depth - _ramp(cover, 0.6, 1) * (0.05 + 0.22 * depth) + 0.04 * (small - 0.5)
         clouded = _ramp(cover, -0.1, 0.9) * _ramp(cover, 0, 0.1)
