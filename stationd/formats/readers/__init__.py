@@ -1,17 +1,18 @@
 """Read the files that stations already have, recognised by their content."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from stationd.errors import StationdError
 from stationd.formats.readers.grid import Grid, TextGrid, delimiters
+from stationd.formats.readers.layout import find_layout, find_timing
 from stationd.formats.readers.source import Source
-from stationd.formats.readers.table import Chunk, Column, ColumnNotFound, Problem, ReadOptions, Table
+from stationd.formats.readers.table import Chunk, Column, ColumnNotFound, Problem, ReadOptions, Table, quoted
 from stationd.formats.readers.text import TextTable
 from stationd.formats.readers.timing import NoTable
 from stationd.formats.readers.tob import TobTable
-from stationd.formats.readers.workbook import SheetGrid
+from stationd.formats.readers.workbook import SheetGrid, open_sheets
 
 __all__ = ["Chunk", "Column", "ColumnNotFound", "Problem", "ReadOptions", "Table", "open_table"]
 
@@ -29,12 +30,8 @@ def open_table(path: Path | str, options: ReadOptions) -> Iterator[Table]:
     """Open a data file, or raise StationdError with what to change."""
     source = Source(Path(path))
     if source.head.startswith(b"PK\x03\x04") and not source.packed:
-        try:
-            file = source.path.open("rb")
-        except OSError as error:
-            raise StationdError(f"{path}: cannot be read: {error.strerror}.") from None
-        with file:
-            yield _text_table(source, [SheetGrid(source, file, options.sheet)], options)
+        with open_sheets(source, options.sheet) as sheets:
+            yield _sheet_table(source, sheets, options)
     elif source.head.startswith((b'"TOB1"', b'"TOB3"')):
         yield TobTable(source, options)
     elif fault := next((fault for start, fault in _REFUSED.items() if source.head.startswith(start)), None):
@@ -44,7 +41,24 @@ def open_table(path: Path | str, options: ReadOptions) -> Iterator[Table]:
         yield _text_table(source, [TextGrid(source, options.encoding, mark) for mark in marks], options)
 
 
-def _text_table(source: Source, grids: list[Grid], options: ReadOptions) -> Table:
+def _sheet_table(source: Source, sheets: list[SheetGrid], options: ReadOptions) -> Table:
+    """Notes and empty sheets are passed over; between sheets of readings, the user must choose."""
+    tables = [sheet for sheet in sheets if _holds_table(source, sheet, options)] if len(sheets) > 1 else sheets
+    if len(tables) > 1:
+        names = ", ".join(quoted(sheet.title) for sheet in tables[:60])
+        raise StationdError(f"{source.path}: has several sheets of readings. Set `sheet` to one of {names}.")
+    return _text_table(source, tables or sheets, options)
+
+
+def _holds_table(source: Source, sheet: SheetGrid, options: ReadOptions) -> bool:
+    try:
+        find_timing(source.path, find_layout(source.path, sheet, options), options)
+    except (NoTable, ColumnNotFound):
+        return False
+    return True
+
+
+def _text_table(source: Source, grids: Sequence[Grid], options: ReadOptions) -> Table:
     """The first way of splitting the file that gives a table with times; or else the likeliest way's error."""
     errors: list[StationdError] = []
     for grid in grids:

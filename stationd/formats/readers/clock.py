@@ -51,7 +51,7 @@ def _offset(local: int, zone: tzinfo, fold: int) -> int:
 
 
 def _offsets(local: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
-    """Each time's offset before and after a change. The first is larger in a repeated hour, smaller in a skipped one."""
+    """Offsets before and after a change: the first is larger in a repeated hour, and smaller in a skipped one."""
     if (fixed := zone.utcoffset(None)) is not None:
         early = np.full(len(local), fixed // _MILLISECOND, np.int64)
         return early, early
@@ -96,5 +96,5 @@ def _second_pass(run: Ints, previous: int | None, following: int | None, shift: 
         # A small step back, or none, is a swapped or doubled row, unless the rows are that far apart anyway.
         step = int(steps[back[0]])
         if -step >= shift / 2 or shift + step <= steps[steps > 0].min():
-            return (np.arange(len(run)) > last) == (direction == 1)
+            return np.arange(len(run)) > last if direction == 1 else np.arange(len(run)) <= last
     return None

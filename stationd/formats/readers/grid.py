@@ -125,8 +125,8 @@ class TextGrid:
             return line.split(mark), 1
         # Only a well-formed cell may span lines: a stray quote must not swallow the rows after it.
         unclosed = line.count('"') % 2 == 1
-        ahead = [f"{text} " if n == 0 else text for n, text in enumerate(lines[at : at + _LINES_IN_A_CELL])]
-        reader = csv.reader(ahead if unclosed else [line], delimiter=mark, skipinitialspace=True, strict=unclosed)
+        ahead = [f"{line}\n", *lines[at + 1 : at + _LINES_IN_A_CELL]] if unclosed else [line]
+        reader = csv.reader(ahead, delimiter=mark, skipinitialspace=True, strict=unclosed)
         try:
             cells = next(reader)
         except csv.Error:

@@ -149,41 +149,47 @@ def _columns(width: int, *rows: Row | None) -> list[Column]:
     ]
 
 
+def _names_time(row: Row) -> bool:
+    return any(fold(cell) in ("timestamp", "tmstamp") for cell in row.cells)
+
+
 def _campbell(head: list[Row]) -> Layout | None:
     for at, row in enumerate(head[:10]):
         kind = row.cells[0].strip().upper()
         if kind in ("TOA5", "TOACI1") and len(head) > at + 1:
-            names = head[at + 1]
+            at = next((n for n in range(at + 1, min(at + 10, len(head))) if _names_time(head[n])), at + 1)
+            names = head[at]
             # Blank rows are not in `head`, and a spreadsheet may have removed or emptied these two.
-            below = [row for row in head[at + 2 : at + 4] if kind == "TOA5" and not _has_data(row)]
+            below = [row for row in head[at + 1 : at + 3] if kind == "TOA5" and not _has_data(row)]
             processing = next((row for row in below if _is_processing(row) or row.line == names.line + 2), None)
             if len(below) == 2:
                 processing = below[1]
             units = next((row for row in below if row is not processing), None)
             columns = _columns(len(trimmed(names.cells)), names, units, processing)
-            return Layout(kind, columns, head[: at + 2 + len(below)], names, units, "end")
+            return Layout(kind, columns, head[: at + 1 + len(below)], names, units, "end")
     return None
 
 
 def _numeric(path: Path, grid: Grid, head: list[Row], options: ReadOptions) -> Layout | None:
     """SONDA and mixed-array files, whose rows start with an id, a year, a day of the year and a time."""
-    starts = [" ".join(cell.strip() for cell in row.cells[:4]) for row in head]
-    dated = [bool(re.fullmatch(r"\d{1,4} (19|20)\d\d \d{1,3} \d{1,4}", start)) for start in starts]
+    starts = [";".join(cell.strip() for cell in row.cells[:4]) for row in head]
+    dated = [bool(re.fullmatch(r"\d{1,4};(19|20)\d\d;\d{1,3};\d{1,4}", start)) for start in starts]
     titles = head[: dated.index(True)] if any(dated) else []
     if any(sum(bool(role_of(cell.strip())) for cell in row.cells) > 1 for row in titles):
         return None
     if options.array is None and (2 * sum(dated) <= len(head) - len(titles) or not any(dated)):
         return None
     preamble = [row for row in titles if not _has_data(row)] if not any(map(_has_data, titles[:1])) else []
-    rows = [row for row, good in zip(head, dated, strict=True) if good]
+    rows = [row for row, good in zip(head, dated, strict=True) if good and len(row.cells) > 3]
     times = [[row.cells[3].strip()] for row in rows]
     minutes = timing.counts_minutes(times, 0)
-    hhmm = sum(number > 1440 for number in timing.integers(times, 0)) > len(times) / 10
-    if options.array is None and (minutes or (grid.delimiter == ";" and not hhmm)):
+    if options.array is None and (minutes or (grid.delimiter != "," and not timing.counts_hhmm(times, 0))):
         full = [row for row in rows if len(row.cells) >= len(_SONDA) >= len(trimmed(row.cells))]
         if 2 * len(full) > len(rows):
             return Layout("SONDA", list(_SONDA), preamble, zone=UTC, roles={1: "year", 2: "doy", 3: "minute"})
-    if options.array is None and (minutes or any(len(trimmed(row.cells)) >= len(rows[0].cells) for row in preamble)):
+    month_and_day = all(int(row.cells[2]) <= 12 and 1 <= int(row.cells[3]) <= 31 for row in rows)
+    headed = any(len(trimmed(row.cells)) >= len(trimmed(rows[0].cells)) for row in preamble if rows)
+    if options.array is None and (minutes or month_and_day or headed):
         return None
     array, rows = _array(path, grid, options.array)
     width = _usual_width(rows)
@@ -256,7 +262,8 @@ def _time_titles(path: Path, row: Row, options: ReadOptions) -> list[int]:
 
 def _header(path: Path, head: list[Row], options: ReadOptions) -> tuple[int | None, int]:
     """Where in `head` the names are, and the first row after them."""
-    best, titles = None, []
+    best: int | None = None
+    titles: list[int] = []
     for at, row in enumerate(head[:TITLE_ROWS]):
         if titles and any(re.search(r"\d\d|^ *\d", row.cells[index]) for index in titles if index < len(row.cells)):
             if 2 * len(row.cells) > _usual(len(row.cells) for row in head[at:]):
@@ -272,9 +279,10 @@ def _header(path: Path, head: list[Row], options: ReadOptions) -> tuple[int | No
     data = [good and not head[at].cells[0].strip().endswith(":") for at, good in enumerate(data)]
     start = next((at for at, good in enumerate(data) if good and all(data[at + 1 : at + 2])), len(data))
     above = [at for at in range(start) if 2 * len(trimmed(head[at].cells)) > width and not _has_date(head[at])]
-    if best := max(above[-4:], key=lambda at: (_names_in(head[at]), at), default=None):
+    if above:
+        best = max(above[-4:], key=lambda at: (_names_in(head[at]), at))
         return best, best + 1
-    return best, next((at for at in range(1 if above else 0, start) if _has_data(head[at])), start)
+    return None, next((at for at in range(start) if re.match(r"\d", head[at].cells[0])), start)
 
 
 def _titled(path: Path, grid: Grid, head: list[Row], options: ReadOptions) -> Layout:

@@ -17,17 +17,17 @@ from stationd.formats.readers.table import Ints, Mask, fold
 Order = Literal["dmy", "mdy"]
 DAY = 86_400_000
 
+_MONTH_NAMES = (
+    "january,janeiro february,fevereiro march,marco april,abril may,maio june,junho july,julho august,agosto "
+    "september,setembro,sept october,outubro november,novembro december,dezembro"
+)
 _MONTHS = {
     name[:length]: number
-    for number, names in enumerate(
-        "january,janeiro february,fevereiro march,marco april,abril may,maio june,junho july,julho august,agosto "
-        "september,setembro,sept october,outubro november,novembro december,dezembro".split(),
-        1,
-    )
+    for number, names in enumerate(_MONTH_NAMES.split(), 1)
     for name in names.split(",")
     for length in (3, None)
 }
-_SHAPE = str.maketrans("123456789", "0" * 9)
+_SHAPE = str.maketrans("123456789\xa0\u202f", "000000000  ")
 _LONGEST = 64
 _SPREADSHEET_EPOCH = -25_569 * DAY
 
@@ -112,7 +112,7 @@ def match_shape(text: str, patterns: Sequence[str]) -> re.Match[str] | None:
         shape = text.translate(_SHAPE)
         for pattern in patterns:
             match = re.fullmatch(pattern, shape, re.I)
-            if match and ("name" not in match.re.groupindex or fold(match["name"]) in _MONTHS):
+            if match and fold(match.groupdict().get("name") or "jan") in _MONTHS:
                 return match
     return None
 
@@ -154,11 +154,11 @@ class _Fields:
             return np.full(len(self._digits), default, np.int64)
         start, end = self._match.span(name)
         digits = self._digits[:, start : min(end, start + 15)].astype(np.int64) - ord("0")
-        return digits @ 10 ** np.arange(digits.shape[1] - 1, -1, -1)
+        return np.asarray(digits @ 10 ** np.arange(digits.shape[1] - 1, -1, -1), np.int64)
 
     def _fraction(self, name: str, whole: int) -> Ints:
         scale = whole / 10 ** min(len(self._found.get(name, "")), 15)
-        return np.rint(self._number(name) * scale).astype(np.int64)
+        return np.asarray(np.rint(self._number(name) * scale), np.int64)
 
     def read(self, order: Order | None) -> tuple[Ints, Mask, Mask | bool]:
         if self.has("unix"):

@@ -154,7 +154,7 @@ def find_column(path: Path, columns: Sequence[Column], wanted: str) -> int:
             choices = " or ".join(f"{index + 1} ({quoted(names[index])})" for index in found[:10])
             raise ColumnNotFound(f"{path}: {quoted(wanted)} could be column {choices}. Give the column's number.")
     folded = {fold(short[:100]): name for short, name in zip(bare, names, strict=True)}
-    close = difflib.get_close_matches(fold(wanted), folded, n=1)
+    close = difflib.get_close_matches(fold(wanted), folded, n=1) if not wanted.isdigit() else []
     hint = f" Did you mean {quoted(folded[close[0]])}?" if close else ""
     listed = ", ".join(f"{number} {quoted(name)}" for number, name in enumerate(names[:60], 1))
     more = f" and {len(names) - 60} more" if len(names) > 60 else ""

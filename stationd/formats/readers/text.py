@@ -39,6 +39,11 @@ class TextTable(Table):
             raise NoTable(self._unreadable(texts[0]))
         self._order = timing.order or (self._find_order() if head.two_way.any() else None)
         self.dates_only = bool(valid.any() and not head.timed[valid].any())
+        if self.dates_only and not options.time and len(texts) >= max(6, 3 * len(set(texts))):
+            raise StationdError(
+                f"{self.path}: dates such as {quoted(texts[valid.argmax()])} repeat, and no column was found to hold "
+                "the time of day. Set `time` to the columns of the date and the time."
+            )
         stated = options.clock or layout.zone or stated_zone([self.columns[index] for index in timing.columns])
         self._zone = stated or options.zone
         absolute = bool(valid.any() and head.absolute[valid].all())
@@ -65,6 +70,8 @@ class TextTable(Table):
         width, array = len(self.columns), self._layout.array
         for block in self._grid.blocks(width):
             ours = block.lines > self._start
+            if (single := block.widths == 1).any():
+                ours[single] &= np.array(list(map(bool, block.column(0, single))))
             if array is not None:
                 cells = block.column(0, block.widths > 0)
                 others = {cell for cell in set(cells) if array_id(cell) not in (None, array)}
@@ -74,7 +81,7 @@ class TextTable(Table):
                 wide = whole & (block.widths > extra)
                 if "".join(cells := block.column(extra, wide)).strip():
                     whole[wide] = [not cell.strip() for cell in cells]
-            for index in np.flatnonzero(whole & (block.widths > width + 8)):
+            for index in np.flatnonzero(whole & (block.widths > width + 8)).tolist():
                 whole[index] = not "".join(block.row(index).cells[width:]).strip()
             yield block, ours, whole
 
@@ -111,7 +118,8 @@ class TextTable(Table):
         layout = self._layout
         if self.format == "BenchLink":
             # BenchLink names a run after its start, month first whatever the locale of the rows.
-            named = re.search(r"\bData .* (\d\d?/\d\d?/\d{4}) ", " ".join(layout.preamble[0].cells)[:200])
+            titles = "\n".join(" ".join(row.cells)[:200] for row in layout.preamble)
+            named = re.search(r"\bData .* (\d\d?/\d\d?/\d{4}) ", titles)
             start = read_stamps([named[1] if named else ""], WRITTEN, "mdy")
             first = [" ".join(layout.sample[0][index] for index in self._timing.columns)]
             days = {order: read_stamps(first, WRITTEN, order).time[0] // DAY * DAY for order in _ORDERS}
@@ -157,7 +165,7 @@ class TextTable(Table):
         last, cut = 0, False
         for block, ours, whole in self._blocks():
             problems: list[Problem] = []
-            cut = block.open_end and bool(ours[-1]) and not (whole[-1] and self._ends_whole(block, whole))
+            cut = block.open_end and bool(ours[-1]) and not (whole[-1] and self._ends_whole(block, whole, columns))
             whole[-1] &= not cut
             texts = self._times(block, whole)
             stamps = read_stamps(texts, self._timing.patterns, self._order)
@@ -165,7 +173,7 @@ class TextTable(Table):
             good[whole] = stamps.valid
             changed = np.full(len(good), headers.changed)
             text_at = np.cumsum(whole) - 1
-            for index in np.flatnonzero(ours & ~good):
+            for index in np.flatnonzero(ours & ~good).tolist():
                 row = block.row(index)
                 was = headers.changed
                 if not headers.take(row):
@@ -193,19 +201,22 @@ class TextTable(Table):
         if self._source.cut and not cut:
             yield problem_chunk(last + 1, "the gzip data is cut short here", len(columns))
 
-    def _ends_whole(self, block: Block, whole: Mask) -> bool:
+    def _ends_whole(self, block: Block, whole: Mask, columns: Sequence[int]) -> bool:
         """Whether a last line with every cell but no line end can be trusted not to have lost digits."""
         width = len(self.columns)
         if block.widths[-1] > width:
             return True
         *others, last = (cell.strip() for cell in block.column(width - 1, whole)[-21:])
-        if self._source.cut or re.search(r'^"|\d[.,eE]$|\d[eE][-+]$', last):
+        if self._source.cut or (width - 1 in self._timing.columns and len(last) < min(map(len, others), default=0)):
+            return False
+        if re.search(r'^"|\d[.,eE]$|\d[eE][-+]$', last):
             return False
         others = [cell for cell in others if is_number(cell)]
         if not others or (last and not is_number(last)):
             return True
         places = [_decimals(cell) for cell in others]
-        if self.format in _LOGGERS:  # a logger ends every line, so doubt counts against the row
+        # A logger ends every line, so doubt about a wanted value counts against the row.
+        if self.format in _LOGGERS and width - 1 in columns:
             return _decimals(last) >= max(places) and (_decimals(last) > 0 or len(last) >= max(map(len, others)))
         return len(others) < 10 or _decimals(last) >= min(places)
 

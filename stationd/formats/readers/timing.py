@@ -91,14 +91,16 @@ def _holds(sample: Sample, index: int, patterns: Sequence[str]) -> bool:
 
 def _dates_alone(sample: Sample, index: int) -> bool:
     """Whether the column has no time of day, or only the midnight that a spreadsheet adds."""
-    dates = (*stamps.DATES, *stamps.NUMERIC_DATES)
     cells = [re.sub(r"[T ]00?:00(:00)?$", "", cell) for cell in _cells(sample, index)[:200]]
-    return 10 * sum(bool(match_shape(cell, dates)) for cell in cells) >= 9 * len(cells)
+    dates = sum(bool(match_shape(cell, stamps.DATES + stamps.NUMERIC_DATES)) for cell in cells)
+    return 10 * dates >= 9 * sum(bool(match_shape(cell, stamps.WRITTEN + stamps.NUMERIC)) for cell in cells)
 
 
 def find_time(columns: Sequence[Column], sample: Sample) -> dict[int, str]:
     """The columns that hold the time, and their roles, judged by their names and the first rows."""
     roles = [role_of(column.name) for column in columns]
+    if any(fold(column.name) == "max" for column in columns):
+        roles = [None if fold(column.name) == "min" else role for column, role in zip(columns, roles, strict=True)]
     first = {role: index for index, role in reversed(list(enumerate(roles))) if role}
     named = [index for index, role in enumerate(roles) if role in ("stamp", "clock", "day", "month")]
     dates = [index for index in named if _holds(sample, index, stamps.WRITTEN + stamps.NUMERIC)]
@@ -169,6 +171,13 @@ def counts_minutes(sample: Sample, index: int) -> bool:
     """Whether the column is seen to hold the minute of the day, and not hhmm."""
     numbers = integers(sample, index)
     return 10 * sum(number % 100 >= 60 for number in numbers) > len(numbers) and max(numbers) <= 1440
+
+
+def counts_hhmm(sample: Sample, index: int) -> bool:
+    """Whether the column is seen to hold hhmm: it passes 1440, or goes from hour to hour without passing 59."""
+    numbers = integers(sample, index)
+    hours = {number // 100 for number in numbers}
+    return not counts_minutes(sample, index) and (len(hours) > 2 or max(numbers, default=0) > 1440)
 
 
 def timing_of(found: dict[int, str], sample: Sample) -> Timing:

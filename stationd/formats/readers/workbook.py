@@ -1,12 +1,12 @@
 """An xlsx worksheet as rows of text cells."""
 
-import io
 import warnings
 import zipfile
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date, datetime, time, timedelta
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from stationd.errors import StationdError
@@ -20,56 +20,63 @@ MAX_HELD = 64 * 2**20
 MAX_ROWS = 2**20
 
 
-class SheetGrid:
-    delimiter: str | None = None
+@contextmanager
+def _guard(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except StationdError:
+        raise
+    except Exception as error:  # a damaged workbook makes openpyxl raise nearly anything
+        raise StationdError(
+            f"{path}: is not a readable xlsx workbook ({quoted(str(error))}). Save it again, or as CSV."
+        ) from None
 
-    def __init__(self, source: Source, file: io.BufferedReader, sheet: str | None) -> None:
-        import openpyxl
 
-        self._path = path = source.path
-        self._line = 0
-        with self._guard():
+@contextmanager
+def open_sheets(source: Source, wanted: str | None) -> Iterator[list["SheetGrid"]]:
+    """The sheet with this name or number, or else every visible one."""
+    import openpyxl
+
+    path = source.path
+    with ExitStack() as stack:
+        with _guard(path):
+            file = stack.enter_context(path.open("rb"))  # openpyxl would judge a path by its extension
             with zipfile.ZipFile(file) as archive:
-                parts = archive.infolist()
-            if not any(part.filename.startswith("xl/") for part in parts):
-                raise StationdError(f"{path}: is a zip archive, not an xlsx workbook. Unpack it, or save it as xlsx.")
-            check_unpacked(path, source.size, sum(part.file_size for part in parts))
-            if sum(part.file_size for part in parts if not part.filename.startswith("xl/worksheets/")) > MAX_HELD:
-                raise StationdError(
-                    f"{path}: holds more than {MAX_HELD >> 20} MiB of text, styles and pictures, which is the limit. "
-                    "Save the sheet as CSV."
-                )
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            self._sheet = self._choose(book.worksheets, sheet)
-            self._rows = self._sheet.max_row or MAX_ROWS
-            self._sheet.reset_dimensions()  # some programs state a size that hides rows
-
-    def _choose(self, sheets: list[Any], wanted: str | None) -> Any:
+                _check_parts(source, archive.infolist())
+            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
         if wanted is None:
-            shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-            found = [sheet for sheet in shown if any(map(any, islice(sheet.values, 200)))]
-            problem = "has several sheets with data" if found else "has no sheet with data"
+            found = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
         else:
             found = [sheet for sheet in sheets if sheet.title == wanted]
             found = found or [sheet for sheet in sheets if fold(sheet.title) == fold(wanted)]
             found = found or [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
-            problem = f"has no sheet {quoted(wanted)}"
-        if len(found) != 1:
+        if not found:
             names = ", ".join(quoted(sheet.title) for sheet in sheets[:60])
-            raise StationdError(f"{self._path}: {problem}. Set `sheet` to one of {names}.")
-        return found[0]
+            raise StationdError(f"{path}: has no sheet {quoted(wanted or 'shown')}. Set `sheet` to one of {names}.")
+        yield [SheetGrid(path, sheet) for sheet in found]
 
-    @contextmanager
-    def _guard(self) -> Iterator[None]:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
-        except StationdError:
-            raise
-        except Exception as error:  # a damaged workbook makes openpyxl raise nearly anything
-            raise StationdError(
-                f"{self._path}: is not a readable xlsx workbook ({quoted(str(error))}). Save it again, or as CSV."
-            ) from None
+
+def _check_parts(source: Source, parts: list[zipfile.ZipInfo]) -> None:
+    if not any(part.filename.startswith("xl/") for part in parts):
+        raise StationdError(f"{source.path}: is a zip archive, not an xlsx workbook. Unpack it, or save it as xlsx.")
+    check_unpacked(source.path, source.size, sum(part.file_size for part in parts))
+    if sum(part.file_size for part in parts if not part.filename.startswith("xl/worksheets/")) > MAX_HELD:
+        raise StationdError(
+            f"{source.path}: holds more than {MAX_HELD >> 20} MiB of text, styles and pictures, which is the limit. "
+            "Save the sheet as CSV."
+        )
+
+
+class SheetGrid:
+    delimiter: str | None = None
+
+    def __init__(self, path: Path, sheet: Any) -> None:
+        self.title: str = sheet.title
+        self._path, self._sheet = path, sheet
+        self._line = 0
+        self._rows: int = sheet.max_row or MAX_ROWS
+        sheet.reset_dimensions()  # some programs state a size that hides rows
 
     def progress(self) -> float:
         return min(1.0, self._line / self._rows)
@@ -78,7 +85,7 @@ class SheetGrid:
         self._line = 0
         rows = self._filled_rows(width)
         while True:
-            with self._guard():
+            with _guard(self._path):
                 batch = list(islice(rows, chunk_rows(width) if width else 100))
             if not batch:
                 self._line = self._rows
@@ -86,7 +93,8 @@ class SheetGrid:
             yield Block.of(batch)
 
     def _filled_rows(self, width: int) -> Iterator[Row]:
-        for self._line, row in enumerate(self._sheet.iter_rows(max_col=width or None), 1):
+        for row in self._sheet.iter_rows(max_col=width or None):
+            self._line += 1
             if self._line > MAX_ROWS:
                 raise StationdError(f"{self._path}: has more than {MAX_ROWS:,} rows, which is the limit of a sheet.")
             cells = [_text(cell) for cell in row]
