@@ -66,6 +66,11 @@ class Round:
         if (setup.serial_number, setup.table) != (old.serial_number, old.table):
             self._start_over(REPLACED)
             return
+        if newest and self._table.capacity <= 1 and not self._interval:
+            # Public and Status show the present and keep no history, so none is lost.
+            if newest.stamp.time != bookmark.last_time:
+                bookmark.last = bookmark.reached = None
+            return
         if newest:
             ahead = (newest.number - bookmark.last) % _WRAP
             if ahead < self._table.capacity:

@@ -1,0 +1,6 @@
+"""A Campbell CR1000 at the level of bytes. It shares no code with the driver, so a mistake cannot cancel out."""
+
+from stationd_simulators.cr1000.device import CR1000Simulator
+from stationd_simulators.cr1000.program import Field
+
+__all__ = ["CR1000Simulator", "Field"]
