@@ -235,11 +235,38 @@ class Damaged(CR1000Simulator):
 
     def _collect(self, request):
         reply = super()._collect(request)
-        return reply[:-3] if struct.pack(">ff", -50, 812.3) in reply else reply
+        return self.spoil(reply) if struct.pack(">ff", -50, 812.3) in reply else reply
+
+    def spoil(self, reply):
+        return reply[:-3]
 
 
-def test_an_unreadable_record_costs_only_itself(bench):
-    caught_up(bench, history=100, kind=Damaged)
+class Refusing(Damaged):
+    def spoil(self, reply):
+        return b"\x0b"
+
+
+class Busy(Damaged):
+    def spoil(self, reply):
+        return b"\2"
+
+
+def test_a_busy_logger_loses_nothing_and_still_gives_live_data(bench):
+    logger = bench.start(history=100, kind=Busy)
+    bench.connect()
+    for now in (0, 1):
+        with pytest.raises(InstrumentError, match="out of resources"):
+            bench.catch_up()
+        assert now in bench.minutes
+        bench.wait(1)
+    logger.spoil = bytes
+    bench.catch_up()
+    assert (bench.minutes, bench.losses) == (span(-99, 2), [])
+
+
+@pytest.mark.parametrize("kind", [Damaged, Refusing])
+def test_an_unreadable_record_costs_only_itself(bench, kind):
+    caught_up(bench, history=100, kind=kind)
     assert bench.minutes == span(-99, -51) + span(-49, 0)
     assert bench.gaps == [(-51, -49, UNREADABLE)]
 

@@ -4,7 +4,8 @@ import bisect
 import time
 
 from stationd_drivers.cr1000.bookmark import Bookmark, Hole, Setup
-from stationd_drivers.cr1000.client import Client
+from stationd_drivers.cr1000.client import Client, Refused
+from stationd_drivers.pakbus.messages import BUSY, DENIED, STALE_TABLE
 from stationd_drivers.pakbus.reader import ProtocolError
 from stationd_drivers.pakbus.tables import Row, Table
 from stationd_drivers.pakbus.values import BILLION, EPOCH
@@ -226,6 +227,11 @@ class Round:
         try:
             rows = self._client.rows(self._table, first - base, min(end - base, _WRAP))
         except ProtocolError:
+            return []
+        except Refused as refusal:
+            # These say nothing about the records. Numbers below 0 are only a guess that the count has wrapped.
+            if refusal.code in (DENIED, BUSY, STALE_TABLE) and first >= 0:
+                raise
             return []
         found = [(base + row.number, row) for row in rows]
         self._seen.update(found)

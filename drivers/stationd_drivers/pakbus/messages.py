@@ -11,12 +11,12 @@ from stationd_drivers.pakbus.values import BILLION, NSEC, Stamp, decode_stamp
 REPLY = 0x80
 HELLO, BYE, HELLO_REQUEST, DELIVERY_FAILURE = 0x09, 0x0D, 0x0E, 0x81  # PakCtrl
 COLLECT, CLOCK, STATISTICS, UPLOAD, PLEASE_WAIT = 0x09, 0x17, 0x18, 0x1D, 0xA1  # BMP5
-DENIED, STALE_TABLE = 1, 7
+DENIED, BUSY, STALE_TABLE = 1, 2, 7
 NOT_IMPLEMENTED = 4
 
 RESULTS = {
     DENIED: "permission denied",
-    2: "out of resources",
+    BUSY: "out of resources",
     STALE_TABLE: "the table definition does not match",
     9: "bad fragment",
     0x0D: "bad file name",
