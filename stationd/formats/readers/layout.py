@@ -94,6 +94,9 @@ def find_timing(path: Path, layout: Layout, options: ReadOptions) -> Timing:
             roles = timing.given_time(chosen, layout.columns, layout.sample)
         else:
             roles = layout.roles or timing.find_time(layout.columns, layout.sample)
+        after = max(roles) + 1
+        if after < len(layout.columns) and any(row[after].upper() in ("AM", "PM") for row in layout.sample):
+            raise NoTable(f"column {after + 1} holds AM and PM. Name it in `time`, and put %I and %p in `time_format`")
         found = timing.timing_of(roles, layout.sample)
     except NoTable:
         if not options.time_format:
@@ -290,7 +293,7 @@ def _titled(path: Path, grid: Grid, head: list[Row], options: ReadOptions) -> La
     names = units = processing = None
     if at is not None:
         line, cells = head[at]
-        cells = cells[1:] if cells[0] == "#" and (grid.delimiter or "").startswith(" ") else cells
+        cells = cells[1:] if cells[0] == "#" and cells[1:] and (grid.delimiter or "").startswith(" ") else cells
         names, start = Row(line, [cells[0].removeprefix("#"), *cells[1:]]), at + 1
         for row in head[start : start + 3]:
             if _has_data(row) or any(map(is_number, row.cells)):

@@ -186,7 +186,7 @@ class TextTable(Table):
                     problems.append(Problem(row.line, reason))
                 if headers.changed != was:
                     changed[index:] = headers.changed
-            for index in np.flatnonzero(good & (changed > 0)):
+            for index in np.flatnonzero(good & (changed > 0)).tolist():
                 reason = f"the columns or units change on line {changed[index]}: save that part as a file of its own"
                 problems.append(Problem(int(block.lines[index]), reason))
             good &= changed == 0

@@ -109,6 +109,8 @@ def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, datetime) and value.time() == time() and "h" not in cell.number_format.lower():
         value = value.date()
+    if isinstance(value, time) and ".0" not in cell.number_format:
+        value = datetime.combine(date.min, value) - datetime.min
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

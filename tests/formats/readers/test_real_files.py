@@ -31,7 +31,7 @@ def hhmm(number):
 
 DAY_FIRST, MONTH_FIRST = written("%d/%m/%Y %H:%M:%S:%f", 1), written("%m/%d/%Y %H:%M:%S:%f", 1)
 INMET = written("%Y/%m/%d %H%M UTC", 0, 1)
-TEXT_COLUMNS = ("eor", "GeoUnit", "Latitude", "Longitude")
+TEXT_COLUMNS = ("eor", "TimeGPS", "GeoUnit", "Latitude", "Longitude")
 
 # file, format, encoding, delimiter, header lines, first column of values, time
 FILES = [

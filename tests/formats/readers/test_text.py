@@ -105,6 +105,7 @@ def test_saved_forms_give_the_clean_result(tmp_path, form):
         ("2020,1,13,10,5\n", {"time": ("1", "2", "3", "4"), "time_format": "%Y %m %d %H"}),
         ("start,end,x\n2020-01-13 09:00,2020-01-13 10:00,5\n", {"time": ("END",)}),
         ("when,x\n130120-1000,5\n", {"time": ("when",), "time_format": "%d%m%y-%H%M"}),
+        ("d,t,h,x\n2020-01-13,10:00,AM,5\n", {"time": ("d", "t", "h"), "time_format": "%Y-%m-%d %I:%M %p"}),
         ("time,x\n20/01/13 10:00,5\n", {"time_format": "%y/%m/%d %H:%M"}),
         ("date,time,x\n13/01/2020,10:00,5\n", {"time_format": "%d/%m/%Y"}),
         ("date,time,x\n13/01/2020,10:00:00,5\n", {"time_format": "%d/%m/%Y %H:%M"}),
@@ -146,6 +147,8 @@ def test_dates_alone(tmp_path, text, stamp):
         ("1,2020,1,13,5\n1,2020,1,14,5\n", "`time`"),
         ("start,end,x\n2020-01-01,2020-01-02,1\n", "both hold dates"),
         ("date,slot,x\n" + "2020-01-01,3,1\n" * 6, "time of day. Set `time`"),
+        ("# \n\n#", "not a table"),
+        ("date,time,half,x\n2020-01-13,10:00,PM,1\n", "holds AM and PM"),
         ("", "is empty"),
         (b"\xd0\xcf\x11\xe0", "Save it as xlsx"),
         ("time,x\n" + "1" * 300_000, "262,144 characters"),
@@ -190,6 +193,13 @@ def test_settings_and_titles_settle_what_rows_cannot(tmp_path):
     assert read(path, "x", time_format="%d/%m/%Y", decimal=".").values == [[1234]]
     assert read(save(tmp_path, "Date (MM/DD/YYYY),x\n01/02/2020,1\n"), "x").stamps == ["2020-01-02T00:00:00"]
     assert read(save(tmp_path, "time,x\n11/11/2015,1.234\n"), "x").values == [[1.234]]
+
+
+def test_the_name_of_a_benchlink_run_settles_day_and_month(tmp_path):
+    text = "Name:,Data 1 2 3/6/2023 12:03:09\nScan  Control:,\nScan,Time,101 (VDC)\n1,6/03/2023 12:03:09:378,0.5\n"
+    assert read(save(tmp_path, text), "101").stamps == ["2023-03-06T12:03:09.378"]
+    with pytest.raises(StationdError, match="`time_format`"):
+        read(save(tmp_path, text.replace("Data 1 2", "roof")), "101")
 
 
 def test_missing_values_and_overloads(tmp_path):
