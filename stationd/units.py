@@ -62,7 +62,9 @@ _UNITS = {
 _UNITS |= dict.fromkeys(["k", "kelvin", "degk"], Unit("temperature", 1.0, -273.15))
 _UNITS |= dict.fromkeys(["f", "degf"], Unit("temperature", 5 / 9, -160 / 9))
 
-_NUMBER = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)(?:\s*[x×]\s*10\^?([-+]?\d+))?\s*(.*?)\s*", re.S)
+_NUMBER = re.compile(
+    r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)(?:\s*[x×]\s*10\^?([-+]?\d+))?\s*(.*?)\s*", re.S
+)
 
 
 def _plain(text: str) -> str:

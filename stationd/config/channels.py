@@ -1,0 +1,201 @@
+"""Reads the `channels:` section, and checks how the channels depend on each other."""
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from itertools import combinations
+from typing import Any
+
+from pydantic import BaseModel
+
+from stationd.config.model import RING_METHODS, Channel, Step
+from stationd.config.problems import Report, Where, keys_of, suggest
+from stationd.config.sections import DIMENSIONS, IRRADIANCES, Calibration, ChannelSettings, Dated, Scaled
+from stationd.methods import CORRECTIONS, DERIVATIONS
+from stationd.periods import DAY, HOUR, MINUTE, MONTH
+from stationd.units import find_unit
+
+SCALES = {"minute": MINUTE, "hour": HOUR, "day": DAY, "month": MONTH}
+LM35_LIMITS = (-55.0, 150.0)
+
+
+class ChannelReader:
+    """Works on the trees as typed, so that one channel's mistake hides none in another."""
+
+    def __init__(
+        self, trees: Mapping[str, dict[str, Any]], inputs: Mapping[str, type[BaseModel] | None], report: Report
+    ) -> None:
+        """`inputs` has each instrument's model of a channel's input, or None where its driver is unknown."""
+        self.trees = trees
+        self.input_models = inputs
+        self.report = report
+        self.inputs: dict[str, dict[str, BaseModel]] = {name: {} for name in inputs}
+        self.needs: dict[str, set[str]] = {name: set() for name in trees}
+        self.primaries = self._primaries()
+
+    def _primaries(self) -> dict[str, str]:
+        first: dict[str, str] = {}
+        marked: dict[str, str] = {}
+        for name, tree in self.trees.items():
+            quantity = str(tree.get("quantity"))
+            first.setdefault(quantity, name)
+            if str(tree.get("primary")).lower() in ("true", "yes", "on", "1", "y", "t"):
+                if quantity in marked:
+                    self.report.error(
+                        ("channels", name, "primary"), f"{marked[quantity]} is the primary {quantity} already. Keep one"
+                    )
+                marked.setdefault(quantity, name)
+        return first | marked
+
+    def read(self, name: str) -> Channel | None:
+        tree, where = self.trees[name], ("channels", name)
+        quantity = str(tree.get("quantity"))
+        model = self._input_model(tree, where)
+        foreign = keys_of(model) if model else [] if "derive" in tree else list(tree)
+        settings = self.report.validate(ChannelSettings, tree, where, "a channel", foreign)
+        if model:
+            self._read_input(name, model, where)
+        calibrations = self._calibrations(tree, quantity, where)
+        corrections = [
+            (place, step)
+            for place, entry in self.report.items(tree.get("corrections"), (*where, "corrections"))
+            if (step := self._step(name, entry, place, derive=False))
+        ]
+        derive = self._step(name, tree["derive"], (*where, "derive"), derive=True) if "derive" in tree else None
+        for (_, one), (place, other) in combinations(corrections, 2):
+            overlap = max(one.bounds[0], other.bounds[0]) < min(one.bounds[1], other.bounds[1])
+            if overlap and one.method.name in RING_METHODS and other.method.name in RING_METHODS:
+                self.report.error(
+                    place,
+                    f"{one.method.name} and {other.method.name} would both correct for the ring. "
+                    "Keep one, or give them dates that do not overlap",
+                )
+        if settings is None:
+            return None
+        if settings.sensor and quantity != "temperature":
+            self.report.error((*where, "sensor"), "an lm35 measures temperature: set `quantity: temperature`")
+        return Channel(
+            name=name,
+            quantity=quantity,
+            instrument=settings.instrument,
+            input=tree.get("input"),
+            raw_unit=settings.unit,
+            sensor=settings.sensor,
+            primary=self.primaries[quantity] == name,
+            limits=settings.limits or (LM35_LIMITS if settings.sensor else None),
+            note=settings.note,
+            calibrations=tuple(calibrations),
+            corrections=tuple(step for _, step in corrections),
+            derive=derive,
+        )
+
+    def order(self) -> tuple[str, ...]:
+        """Each channel after those that it needs."""
+        needs = {name: sorted(needed) for name, needed in self.needs.items()}
+        while True:
+            try:
+                return tuple(TopologicalSorter(needs).static_order())
+            except CycleError as error:
+                cycle = error.args[1][::-1]
+                self.report.error(
+                    ("channels", cycle[0]),
+                    f"cycle between channels: {' needs '.join(cycle)}. Name another channel in one of these methods",
+                )
+                needs[cycle[0]].remove(cycle[1])
+
+    def _input_model(self, tree: dict[str, Any], where: Where) -> type[BaseModel] | None:
+        instrument = tree.get("instrument")
+        if "derive" in tree:
+            for key in ("instrument", "calibrations", "sensor", "unit"):
+                if key in tree:
+                    self.report.error((*where, key), f"a derived channel has no {key}. Remove this, or `derive`")
+        elif instrument is None:
+            self.report.error(where, 'give "instrument" and "input", or "derive"')
+        elif str(instrument) not in self.input_models:
+            hint = suggest(instrument, self.input_models)
+            self.report.error((*where, "instrument"), f'there is no instrument "{instrument}". {hint}')
+        else:
+            return self.input_models[instrument]
+        return None
+
+    def _read_input(self, name: str, model: type[BaseModel], where: Where) -> None:
+        tree = self.trees[name]
+        if isinstance(tree.get("range"), list):
+            self.report.error((*where, "range"), "the range of possible values is called `limits`")
+            return
+        if tree.get("sensor") == "lm35" and "range" in keys_of(model):
+            tree = {"range": "1 V"} | tree  # above 12 °C it overloads the 100 mV range
+        if options := self.report.validate(model, tree, where, "a channel", keys_of(ChannelSettings)):
+            self.inputs[tree["instrument"]][name] = options
+
+    def _calibrations(self, tree: dict[str, Any], quantity: str, where: Where) -> list[Calibration]:
+        found: list[Calibration] = []
+        for place, entry in self.report.items(tree.get("calibrations"), (*where, "calibrations")):
+            if calibration := self.report.validate(Calibration, entry, place, "a calibration"):
+                if message := _misfit(calibration, found[-1] if found else None, quantity, tree):
+                    self.report.error(place, message)
+                found.append(calibration)
+        return found
+
+    def _step(self, channel: str, entry: object, where: Where, *, derive: bool) -> Step | None:
+        register, kind = (DERIVATIONS, "derivation") if derive else (CORRECTIONS, "correction")
+        tree = self.report.mapping({"method": entry} if isinstance(entry, str) else entry, where)
+        if tree is None:
+            return None
+        name = str(tree.get("method", ""))
+        if name not in register:
+            problem = f'"{name}" is not a {kind}' if name else '"method" is missing'
+            self.report.error(where, f"{problem}. {suggest(name, register)}", self.report.line((*where, "method")))
+            return None
+        method, common = register[name], Scaled if derive else Dated
+        settings = self.report.validate(method.settings, tree, where, name, ["method", *keys_of(common)])
+        dates = self.report.validate(common, tree, where, name, tree)
+        if settings is None or dates is None:
+            return None
+        try:
+            needs = settings.needs(str(self.trees[channel].get("quantity")))
+        except ValueError as error:
+            self.report.error(where, str(error))
+            return None
+        inputs = {}
+        for key, need in needs.items():
+            other = getattr(settings, key) or self.primaries.get(need.quantity)
+            if other is None:
+                if not need.optional:
+                    self.report.error(where, f"{name} needs a {need.quantity} channel, and the station has none")
+            elif other not in self.trees:
+                self.report.error((*where, key), f'there is no channel "{other}". {suggest(other, self.trees)}')
+            elif (measures := self.trees[other].get("quantity")) != need.quantity:
+                self.report.error((*where, key), f"{other} measures {measures}. Name a channel of {need.quantity}")
+            else:
+                inputs[key] = other
+        self.needs[channel].update(inputs.values())
+        return Step(method, settings, inputs, dates.bounds, SCALES.get(getattr(dates, "scale", "")), tree)
+
+
+def _misfit(
+    calibration: Calibration, previous: Calibration | None, quantity: str, channel: Mapping[str, Any]
+) -> str | None:
+    """Why the calibration cannot stand on this channel, after the previous one."""
+    if previous and calibration.start is None:
+        return '"from" is missing: only the first calibration may go without a date'
+    if (
+        previous
+        and previous.start is not None
+        and calibration.start is not None
+        and calibration.start <= previous.start
+    ):
+        return "dates out of order: this calibration must start after the one above it. List them oldest first"
+    if signal := calibration.signal:
+        if quantity not in (*IRRADIANCES, "other"):
+            return f"a sensitivity gives W/m2, which is no {quantity}. Use gain and offset"
+        raw = find_unit(calibration.unit or str(channel.get("unit", "")))
+        if signal.dimension == "current" and not (raw and raw.dimension == "current"):
+            return 'a current output needs its "shunt", as in "shunt: 148.93 ohm" (or `unit: uA`, if current is read)'
+        if raw and raw.dimension != signal.dimension:
+            return (
+                f"a sensitivity needs readings of {signal.dimension}, but the channel's unit is one of {raw.dimension}"
+            )
+    for unit in (calibration.gain and calibration.gain.gives, calibration.offset and calibration.offset.unit):
+        if unit and unit.dimension != DIMENSIONS.get(quantity, unit.dimension):
+            return f"the gain or offset is in a unit of {unit.dimension}, but the channel measures {quantity}"
+    return None

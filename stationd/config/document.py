@@ -1,0 +1,148 @@
+"""Reads YAML into dicts, lists and text, noting each line.
+
+Scalars stay text, so YAML cannot turn the serial number 00544 or 12345E3 into some other number.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from stationd.config.problems import ConfigError, Report, Where
+from stationd.errors import UsageError
+
+MAX_BYTES = 1_000_000
+MAX_VALUES = 50_000
+MAX_DEPTH = 20
+
+
+class _Refused(Exception):
+    """The file cannot be read any further."""
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}. `stationd init` writes a station file") from None
+    if len(data) > MAX_BYTES:
+        raise UsageError(f"{path}: larger than 1 MB, which no station file is. Is this the right file?")
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", "replace")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def parse(text: str, report: Report) -> Any:
+    """The document's tree. Settings left empty are left out."""
+    # Text pasted from a web page or a PDF brings no-break spaces; DOS editors end a file with Ctrl-Z.
+    text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+    builder = _Builder(YAML(typ="base", pure=True).parse(text), report)
+    try:
+        return builder.document()
+    except _Refused as refusal:
+        report.error((), str(refusal), builder.line)
+    except MarkedYAMLError as error:
+        # Only the parser's own words: its excerpt of the file could hold a password.
+        line = (error.problem_mark or error.context_mark).line + 1
+        hint = "Check the indentation, and put quotes around text that holds `: ` or starts with a sign such as %"
+        if "\t" in "".join(text.split("\n")[line - 1 : line]):
+            hint = "YAML does not allow tabs: use spaces"
+        elif error.context_mark and "flow" in str(error.context):
+            line, hint = error.context_mark.line + 1, "Check the brackets and commas that start on this line"
+        report.error((), f"not valid YAML: {error.problem}. {hint}", line)
+    except YAMLError as error:
+        line = text.count("\n", 0, getattr(error, "position", 0)) + 1
+        report.error((), "not a text file: it holds control characters", line)
+    raise ConfigError(report.errors)
+
+
+class _Builder:
+    def __init__(self, stream: Iterator[Any], report: Report) -> None:
+        self.stream = stream
+        self.report = report
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.size = 0  # values so far, counting each alias in full
+        self.line = 1
+
+    def document(self) -> Any:
+        tree = None
+        for event in self.stream:
+            if isinstance(event, events.NodeEvent):
+                value = self._node(event, ())
+                if tree is not None and value is not None:
+                    raise _Refused("a second YAML document starts here: remove the `---` line above it")
+                tree = tree or value
+        return tree
+
+    def _node(self, event: Any, where: Where) -> Any:
+        self.line = event.start_mark.line + 1
+        self.report.lines.setdefault(where, self.line)
+        before = self.size
+        self.size += 1
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise _Refused(f"*{event.anchor} refers to no earlier &{event.anchor}")
+            value, size = self.anchors[event.anchor]
+            self.size += size
+        elif len(where) > MAX_DEPTH:
+            raise _Refused(f"settings are nested more than {MAX_DEPTH} deep")
+        elif isinstance(event, events.ScalarEvent):
+            value = None if not event.style and event.value in ("", "~", "null") else event.value.strip()
+            self.size += len(event.value) // 100
+        elif isinstance(event, events.SequenceStartEvent):
+            value = [self._node(item, (*where, index)) for index, item in enumerate(self._children())]
+        else:
+            value = self._mapping(where, flow=bool(event.flow_style))
+        if self.size > MAX_VALUES:
+            raise _Refused(f"more than {MAX_VALUES:,} values, counting what aliases repeat: too many for a station")
+        if event.anchor and not isinstance(event, events.AliasEvent):
+            self.anchors[event.anchor] = value, self.size - before
+        return value
+
+    def _children(self) -> Iterator[Any]:
+        while not isinstance(event := next(self.stream), events.CollectionEndEvent):
+            yield event
+
+    def _mapping(self, where: Where, *, flow: bool) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        previous, previous_end = "", -1
+        for event in self._children():
+            self.line = line = event.start_mark.line + 1
+            if not isinstance(event, events.ScalarEvent):
+                raise _Refused("a setting's name must be plain text")
+            key = event.value
+            first = self.report.lines.setdefault((*where, key), line)
+            value_event = next(self.stream)
+            value = self._node(value_event, (*where, key))
+            # Inside braces YAML splits `7,63 uV` at its comma. No key starts with a digit there, so join the halves.
+            split = flow and value is None and event.start_mark.index == previous_end + 1 and key[:1].isdigit()
+            if split and isinstance(own.get(previous), str) and own[previous][-1:].isdigit():
+                own[previous] += f",{key}"
+                previous_end = event.end_mark.index
+                continue
+            previous, previous_end = key, value_event.end_mark.index
+            if key == "<<":
+                for source in value if isinstance(value, list) else [value]:
+                    merged = (self.report.mapping(source, (*where, key)) or {}) | merged
+            elif key in own:
+                self.report.error(
+                    where, f'duplicate name "{key}", first used on line {first}. Rename or remove one', line
+                )
+            else:
+                own[key] = value
+        # A channel or instrument with nothing under it is a mistake to report, not a setting to leave out.
+        named = where in (("channels",), ("instruments",))
+        return {key: value for key, value in (merged | own).items() if value is not None or named}

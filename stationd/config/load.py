@@ -1,0 +1,181 @@
+"""From a file to a `Station`, or to every error in it."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from datetime import UTC
+from pathlib import Path
+from typing import Any
+
+from pydantic import SecretStr
+
+from stationd.config import document
+from stationd.config.channels import ChannelReader
+from stationd.config.instruments import FILE, connect_inputs, find_driver, read_instrument, without_secrets
+from stationd.config.model import Channel, Station
+from stationd.config.problems import ConfigError, Report, keys_of, suggest
+from stationd.config.sections import ChannelSettings, Document, Exclusion, FileInput, Place
+from stationd.config.values import check_name, expand
+from stationd.config.watch import AlertSettings, WatchSettings
+from stationd.config.web import WebSettings
+from stationd.errors import UsageError
+from stationd.radiometry.sun import Site
+
+DEFAULT_PATHS = (Path("station.yaml"), Path("/etc/stationd/station.yaml"))
+
+
+def load_station(path: str | Path | None = None) -> Station:
+    """Read a station file: by default $STATIOND_CONFIG, ./station.yaml or /etc/stationd/station.yaml."""
+    path = path or os.environ.get("STATIOND_CONFIG") or next((p for p in DEFAULT_PATHS if p.exists()), None)
+    if path is None:
+        raise UsageError("no station file here. Name one with -c FILE, or write one with `stationd init`")
+    return parse_station(document.read_text(Path(path)), Path(path))
+
+
+def parse_station(text: str, path: Path) -> Station:
+    """Read a station file's text as if it stood at `path`."""
+    report = Report(str(path))
+    return _build(document.parse(text, report), path.absolute(), report)
+
+
+def station_from_recipe(recipe: str) -> Station:
+    """The station that a stored `Station.recipe` describes. It processes data, and needs no driver installed."""
+    tree = json.loads(recipe)
+    for name, instrument in tree["instruments"].items():
+        tree["instruments"][name] = {"driver": FILE, "interval": instrument["interval"]}
+    for name, channel in tree["channels"].items():
+        tree["channels"][name] = {key: channel[key] for key in channel if key in ("input", *keys_of(ChannelSettings))}
+    return _build(tree, Path("stored configuration").absolute(), Report("stored configuration"))
+
+
+def _build(tree: Any, path: Path, report: Report) -> Station:
+    if not isinstance(tree, dict):
+        report.error((), "this is not a station file: it needs `station:`, `instruments:` and `channels:`")
+        raise ConfigError(report.errors)
+    report.context.update(folder=path.parent, zone=UTC)
+    report.validate(Document, tree, (), "a station file")
+    place = _read_place(tree["station"], report) if "station" in tree else None
+
+    instrument_trees = _named(tree, "instruments", report)
+    drivers = {name: find_driver(entry, ("instruments", name), report) for name, entry in instrument_trees.items()}
+    instruments = {
+        name: read_instrument(name, entry, drivers[name], report) for name, entry in instrument_trees.items()
+    }
+    input_models = {
+        name: driver.input_model if driver else FileInput if instrument_trees[name].get("driver") == FILE else None
+        for name, driver in drivers.items()
+    }
+    reader = ChannelReader(_named(tree, "channels", report), input_models, report)
+    channels = {name: channel for name in reader.trees if (channel := reader.read(name))}
+    order = reader.order()
+    _check_channels(channels, order, report)
+    connected = {name: connect_inputs(i, reader.inputs[name], report) for name, i in instruments.items() if i}
+
+    exclusions = _read_exclusions(tree.get("exclusions"), reader.trees, report)
+    typed_alerts = tree.get("alerts", {})
+    typed_alerts = typed_alerts if isinstance(typed_alerts, dict) else {"urls": typed_alerts}
+    alerts = report.validate(AlertSettings, typed_alerts, ("alerts",), "alerts")
+    watch = report.validate(WatchSettings, tree.get("watch", {}), ("watch",), "watch")
+    web = report.validate(WebSettings, tree.get("web", {}), ("web",), "web")
+    state = _state_folder(tree.get("state"), path.parent, report)
+    database = _database_url(tree.get("database"), path.parent, report)
+    if report.errors or not (place and alerts and watch and web):
+        raise ConfigError(report.errors)
+
+    recipe = {key: tree[key] for key in ("station", "instruments", "channels", "exclusions") if key in tree}
+    recipe["instruments"] = {name: without_secrets(entry, drivers[name]) for name, entry in instrument_trees.items()}
+    return Station(
+        name=place.name,
+        site=Site(place.latitude, place.longitude, place.altitude),
+        zone=report.context["zone"],
+        instruments=connected,
+        channels=channels,
+        order=order,
+        primaries=reader.primaries,
+        exclusions=exclusions,
+        path=path,
+        state=state,
+        database=SecretStr(database or f"sqlite:///{state / place.name}.db"),
+        alerts=alerts,
+        watch=watch,
+        web=web,
+        recipe=json.dumps(recipe, ensure_ascii=False),
+        warnings=tuple(sorted(report.warnings)),
+    )
+
+
+def _read_place(tree: Any, report: Report) -> Place | None:
+    place = report.validate(Place, tree, ("station",), "station")
+    if place and place.timezone is None:
+        report.warn(("station",), "no `timezone:`, so dates and days are in UTC")
+    if place and place.timezone is not None:
+        report.context["zone"] = place.timezone
+    return place
+
+
+def _named(tree: Mapping[str, Any], section: str, report: Report) -> dict[str, dict[str, Any]]:
+    """A section's entries by name."""
+    entries = report.mapping(tree[section], (section,)) or {} if section in tree else {}
+    found: dict[str, dict[str, Any]] = {}
+    if tree.get(section) == {}:
+        report.error((section,), "at least one is needed")
+    for name, entry in entries.items():
+        try:
+            check_name(name)
+        except ValueError as error:
+            report.error((section, name), str(error))
+        if twin := next((other for other in found if other.lower() == name.lower()), None):
+            report.error((section, name), f'duplicate name: it differs from "{twin}" only in case. Rename one')
+        if (settings := report.mapping(entry, (section, name))) is not None:
+            found[name] = settings
+    return found
+
+
+def _check_channels(channels: Mapping[str, Channel], order: tuple[str, ...], report: Report) -> None:
+    scaled: set[str] = set()
+    for channel in (channels[name] for name in order if name in channels):
+        where = ("channels", channel.name)
+        if channel.name == "time" or any(channel.name == f"{other}_flags" for other in channels):
+            report.error(where, "exports already have a column of this name. Rename the channel")
+        from_scaled = scaled.intersection(channel.needs)
+        if from_scaled and not channel.derive:
+            report.error(where, f"a correction cannot use {min(from_scaled)}, which is derived on a `scale`")
+        if from_scaled or (channel.derive and channel.derive.scale):
+            scaled.add(channel.name)
+
+
+def _read_exclusions(tree: Any, channels: Mapping[str, Any], report: Report) -> tuple[Exclusion, ...]:
+    found = []
+    for where, entry in report.items(tree, ("exclusions",)):
+        if exclusion := report.validate(Exclusion, entry, where, "an exclusion"):
+            found.append(exclusion)
+            for name in (name for name in exclusion.channels if name not in channels):
+                report.error((*where, "channels"), f'there is no channel "{name}". {suggest(name, channels)}')
+    return tuple(found)
+
+
+def _state_folder(typed: Any, folder: Path, report: Report) -> Path:
+    # systemd separates several state directories with colons.
+    default = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+    try:
+        return folder / Path(expand(typed) if isinstance(typed, str) else default).expanduser()
+    except (ValueError, RuntimeError) as error:
+        report.error(("state",), str(error))
+        return folder
+
+
+def _database_url(typed: Any, folder: Path, report: Report) -> str | None:
+    if not isinstance(typed, str):
+        return None
+    try:
+        url = expand(typed)
+    except ValueError as error:
+        report.error(("database",), str(error))
+        return None
+    if match := re.fullmatch(r"sqlite:///(?!:memory:)(.+)", url):
+        return f"sqlite:///{folder / match[1]}"
+    if match := re.fullmatch(r"postgres(?:ql)?(?:\+psycopg2?)?://(.*)", url):
+        return f"postgresql://{match[1]}"
+    report.error(("database",), "write sqlite:///FILE (three slashes) or postgresql://USER@HOST/NAME")
+    return None

@@ -1,0 +1,162 @@
+"""A station as the rest of the program sees it: checked, resolved and frozen."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, SecretStr
+
+from stationd.config.problems import Problem, suggest
+from stationd.config.sections import DIMENSIONS, Calibration, Exclusion, FileSettings
+from stationd.config.watch import AlertSettings, WatchSettings
+from stationd.config.web import WebSettings
+from stationd.errors import UsageError
+from stationd.methods.base import Method, Settings
+from stationd.radiometry.sun import Site
+from stationd.units import BASE
+from stationd_drivers import Driver, Logger
+
+
+@dataclass(frozen=True)
+class Step:
+    """A correction or a derivation, with the channels that it reads."""
+
+    method: Method
+    settings: Settings
+    inputs: Mapping[str, str]
+    """Channel names by setting."""
+    bounds: tuple[float, float]
+    """From when and until when it applies; infinite where no date is given."""
+    scale: int | None
+    """The interval of the means that a derivation works on, if not on each sample."""
+    typed: Mapping[str, Any]
+    """The entry as it stands in the file."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    quantity: str
+    instrument: str | None
+    """None for a derived channel."""
+    input: str | None
+    raw_unit: str | None
+    sensor: str | None
+    primary: bool
+    limits: tuple[float, ...] | None
+    note: str | None
+    calibrations: tuple[Calibration, ...]
+    corrections: tuple[Step, ...]
+    derive: Step | None
+
+    @property
+    def unit(self) -> str:
+        """The unit of the corrected values; empty for the quantity `other`."""
+        return BASE.get(DIMENSIONS.get(self.quantity, ""), "")
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return (self.derive, *self.corrections) if self.derive else self.corrections
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The channels that its steps read."""
+        return tuple(dict.fromkeys(name for step in self.steps for name in step.inputs.values()))
+
+    @property
+    def ring(self) -> Step | None:
+        """The latest correction that describes a shadow ring."""
+        rings = [step for step in self.corrections if step.method.name in RING_METHODS]
+        return max(rings, key=lambda step: step.bounds[1], default=None)
+
+    def calibration_at(self, time: float) -> Calibration | None:
+        return next((c for c in reversed(self.calibrations) if c.start is None or c.start <= time), None)
+
+
+RING_METHODS = ("ring", "lebaron")
+
+
+@dataclass(frozen=True)
+class Instrument:
+    name: str
+    driver: str
+    interval: int
+    clock: tzinfo | None
+    set_clock: int | None
+    """Set a logger's clock when it is off by more than this many seconds."""
+    files: FileSettings
+    driver_class: type[Driver[Any, Any]] | None
+    """None for an instrument that is never polled."""
+    settings: BaseModel | None
+    inputs: Mapping[str, BaseModel]
+    """The driver's settings of each channel."""
+
+    @property
+    def polled(self) -> bool:
+        return self.driver_class is not None and bool(self.inputs)
+
+    @property
+    def is_logger(self) -> bool:
+        return self.driver_class is not None and issubclass(self.driver_class, Logger)
+
+    def new_driver(self) -> Driver[Any, Any]:
+        if self.driver_class is None:
+            raise UsageError(f"{self.name} is never polled: `stationd import` fills it")
+        return self.driver_class(self.settings, self.inputs)
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    site: Site
+    zone: tzinfo
+    instruments: Mapping[str, Instrument]
+    channels: Mapping[str, Channel]
+    """In the file's order."""
+    order: tuple[str, ...]
+    """Channel names, each after those that it needs."""
+    primaries: Mapping[str, str]
+    """The channel that stands for each quantity."""
+    exclusions: tuple[Exclusion, ...]
+    path: Path
+    state: Path
+    database: SecretStr
+    alerts: AlertSettings
+    watch: WatchSettings
+    web: WebSettings
+    recipe: str = field(repr=False)
+    """The file as JSON, less its secrets and all that does not bear on the data. Stored with what it produces."""
+    warnings: tuple[Problem, ...]
+
+    def channel(self, name: str) -> Channel:
+        if name not in self.channels:
+            raise UsageError(f'{self.path.name} has no channel "{name}". {suggest(name, self.channels)}')
+        return self.channels[name]
+
+    def instrument(self, name: str) -> Instrument:
+        if name not in self.instruments:
+            raise UsageError(f'{self.path.name} has no instrument "{name}". {suggest(name, self.instruments)}')
+        return self.instruments[name]
+
+    def channels_of(self, instrument: str) -> list[Channel]:
+        return [channel for channel in self.channels.values() if channel.instrument == instrument]
+
+    def timebase(self, name: str) -> Channel:
+        """The channel whose times this one shares: itself if it is measured or scaled, else its slowest input's."""
+        channel = self.channels[name]
+        if channel.derive is None or channel.derive.scale:
+            return channel
+        return self.timebase(self.slowest(channel.derive.inputs.values()))
+
+    def interval(self, name: str) -> int:
+        """Seconds between a channel's samples."""
+        base = self.timebase(name)
+        return base.derive.scale or 0 if base.derive else self.instruments[str(base.instrument)].interval
+
+    def slowest(self, names: Iterable[str]) -> str:
+        return max(names, key=self.interval)
+
+    def state_file(self, suffix: str) -> Path:
+        return self.state / f"{self.name}.{suffix}"

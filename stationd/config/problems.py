@@ -1,0 +1,136 @@
+"""Mistakes in a station file, gathered so that they are all reported at once."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from stationd.errors import UsageError
+
+Where = tuple[str | int, ...]
+"""The keys and list positions that lead to a place in the file."""
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass(frozen=True, order=True)
+class Problem:
+    file: str
+    line: int
+    where: str
+    message: str
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (f"{self.file}:{self.line}", self.where, self.message) if part)
+
+
+class ConfigError(UsageError):
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = sorted(set(problems))
+        super().__init__("\n".join(map(str, self.problems)))
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or all of them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(str(word).lower(), by_lower, n=1):
+        return f'Did you mean "{by_lower[near[0]]}"?'
+    return f"Choose from: {', '.join(by_lower.values())}." if by_lower else "There are none to choose from."
+
+
+def keys_of(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+class Report:
+    """Collects errors and warnings, each with its line."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.lines: dict[Where, int] = {}
+        self.errors: list[Problem] = []
+        self.warnings: list[Problem] = []
+        self.context: dict[str, Any] = {}  # for validators: the file's folder and the station's zone
+
+    def error(self, where: Where, message: str, line: int | None = None) -> None:
+        self.errors.append(Problem(self.file, line or self.line(where), _dotted(where), message))
+
+    def warn(self, where: Where, message: str) -> None:
+        self.warnings.append(Problem(self.file, self.line(where), _dotted(where), message))
+
+    def line(self, where: Where) -> int:
+        while where and where not in self.lines:
+            where = where[:-1]
+        return self.lines.get(where, 1)
+
+    def mapping(self, tree: object, where: Where) -> dict[str, Any] | None:
+        if isinstance(tree, dict):
+            return tree
+        self.error(where, "expected settings written as `key: value`, indented under this line")
+        return None
+
+    def items(self, tree: object, where: Where) -> list[tuple[Where, Any]]:
+        """A list's entries with their places. A lone entry may be written without its dash."""
+        if isinstance(tree, list):
+            return [((*where, index), entry) for index, entry in enumerate(tree)]
+        return [] if tree is None else [(where, tree)]
+
+    def validate(
+        self, model: type[Model], tree: object, where: Where, what: str, others: Iterable[str] = ()
+    ) -> Model | None:
+        """Build the model, or record why not. `others` are keys of the same mapping that another model reads."""
+        if (settings := self.mapping(tree, where)) is None:
+            return None
+        others = set(others) - set(keys_of(model))
+        known = [*keys_of(model), *sorted(others)]
+        misspelt = set()
+        for key in (key for key in settings if key not in known):
+            self.error(where, f'"{key}" is not a setting of {what}. {suggest(key, known)}', self.line((*where, key)))
+            misspelt.update(difflib.get_close_matches(key.lower(), known, n=1))
+        own = {key: value for key, value in settings.items() if key in keys_of(model)}
+        try:
+            return model.model_validate(own, context=self.context)
+        except ValidationError as failure:
+            for error in failure.errors():
+                # A misspelt key is one mistake, though it also leaves a setting missing.
+                follows = not error["loc"] or (error["type"] == "missing" and error["loc"][0] in misspelt)
+                if not (misspelt and follows):
+                    self._explain(error, model, where)
+        return None
+
+    def _explain(self, error: Mapping[str, Any], model: type[BaseModel], where: Where) -> None:
+        place, kind = (*where, *error["loc"]), error["type"]
+        if kind == "missing":
+            fields = {field.alias or name: field for name, field in model.model_fields.items()}
+            hint = fields[place[-1]].description if place[-1] in fields else None
+            self.error(place[:-1], f'"{place[-1]}" is missing' + (f". {' '.join(hint.split())}" if hint else ""))
+        elif kind == "extra_forbidden":
+            choices = [key for field in model.model_fields.values() for key in _nested_keys(field.annotation)]
+            self.error(
+                place[:-1], f'"{place[-1]}" is not a setting here. {suggest(place[-1], choices)}', self.line(place)
+            )
+        elif kind == "literal_error":
+            choices = [choice.strip(" '") for choice in error["ctx"]["expected"].replace(" or ", ",").split(",")]
+            self.error(place, f'"{error["input"]}" is not allowed. {suggest(error["input"], choices)}')
+        else:
+            self.error(place, _PLAIN.get(kind, error["msg"].removeprefix("Value error, ")))
+
+
+_PLAIN = {
+    "string_type": "expected one value, not a list or a group of settings",
+    "bool_parsing": "write true or false",
+    "int_parsing": "expected a whole number",
+    "tuple_type": "expected a list, as in [a, b]",
+}
+
+
+def _nested_keys(annotation: Any) -> list[str]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return keys_of(annotation)
+    return [key for inner in get_args(annotation) for key in _nested_keys(inner)]
+
+
+def _dotted(where: Where) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in where).lstrip(".")
