@@ -1,0 +1,77 @@
+"""Finds one channel's values at another's times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stationd.config import Station
+from stationd.processing.means import means, reduce_ranges
+from stationd.series import Array, Ints, Mask, Series, Timed
+
+
+@dataclass(frozen=True)
+class Match:
+    """For each target sample: a value, and the range of source samples behind it."""
+
+    value: Array
+    first: Ints
+    last: Ints
+    averaged: Mask
+    used: Mask
+    """Per source sample: whether it may enter an average."""
+
+    def flags(self, source: Ints) -> Ints:
+        """The source's flags at the target's times."""
+        flags: Ints = reduce_ranges(np.bitwise_or, source, self.first, self.last)
+        if self.averaged.any():
+            of_used = reduce_ranges(np.bitwise_or, np.where(self.used, source, 0), self.first, self.last)
+            flags = np.where(self.averaged, of_used, flags)
+        return flags
+
+    def behind(self, targets: Mask) -> Mask:
+        """The source samples that went into these target samples."""
+        size = len(self.used) + 1
+        depth = np.bincount(self.first[targets], minlength=size) - np.bincount(self.last[targets], minlength=size)
+        return np.cumsum(depth)[:-1] > 0
+
+
+def same_times(station: Station, one: str, other: str) -> bool:
+    """Whether two channels are read together, so that their stamps pair them."""
+    first, second = station.timebase(one), station.timebase(other)
+    return first is second or (first.instrument is not None and first.instrument == second.instrument)
+
+
+def match(station: Station, name: str, source: Series, value: Array, target: Timed, *, exact: bool) -> Match:
+    """Bring `value`, one per sample of the channel `name`, to the target's times.
+
+    Channels read together pair by stamp. Otherwise a mean takes the average of the shorter samples inside it,
+    and any other sample takes the nearest one, within half the longer of the two intervals.
+    """
+    used = ~np.isnan(value) & ~np.isnan(source.usable())
+    averaged = np.zeros(len(target), bool)
+    if not len(source) or not len(target):
+        none = np.zeros(len(target), np.int64)
+        return Match(np.full(len(target), np.nan), none, none, averaged, used)
+    quantity = station.channels[name].quantity
+    if exact:
+        first = np.minimum(np.searchsorted(source.time, target.time), len(source) - 1)
+        found = source.time[first] == target.time
+        return Match(np.where(found, value[first], np.nan), first, first + found, averaged, used)
+
+    # Middles run backwards only where a channel's interval was changed; such samples are passed over.
+    middle, wanted = np.maximum.accumulate(source.middle), target.middle
+    after = np.minimum(np.searchsorted(middle, wanted), len(source) - 1)
+    before = np.maximum(after - 1, 0)
+    first = np.where(np.abs(wanted - middle[before]) <= np.abs(middle[after] - wanted), before, after)
+    step = source.step[first]
+    found = (2 * np.abs(source.middle[first] - wanted) <= np.maximum(step, target.step) + 1) & (step >= target.span)
+    result, last = np.where(found, value[first], np.nan), first + found
+    if quantity == "sunshine":
+        result = np.where(step == target.step, result, result * target.step / step)
+
+    start, end = np.searchsorted(middle, [target.time - target.span, target.time])
+    averaged = ~found & (end > start)
+    if averaged.any():
+        result[averaged] = means(source, np.where(used, value, np.nan), target[averaged], station.site, quantity).whole
+        first, last = np.where(averaged, start, first), np.where(averaged, np.where(np.isnan(result), start, end), last)
+    return Match(result, first, last, averaged, used)
