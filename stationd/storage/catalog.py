@@ -1,0 +1,158 @@
+"""A station's channels, sources, batches and configurations: what the numbers in `points` stand for."""
+
+import hashlib
+import time
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import Connection, Table, insert, select, update
+
+from stationd import __version__
+from stationd.storage import schema
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a group of readings has in common."""
+
+    batch_id: int
+    instrument: str
+    unit: str
+    span: int
+    step: int
+    doubt: int = 0
+    moved: int = 0
+    """Seconds added to the stamps that the readings first had."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    id: int
+    key: str
+    kind: str
+    """`import`, `logger` or `poll`."""
+    label: str
+    created: int
+    readings: int
+    first_time: int | None
+    last_time: int | None
+    withdrawn: int | None
+
+
+@dataclass(frozen=True)
+class Configuration:
+    id: int
+    digest: str
+    created: int
+    version: str
+    recipe: str
+
+
+@dataclass
+class Memory:
+    """Rows that never change once committed, kept between transactions."""
+
+    sources: dict[int, Source] = field(default_factory=dict)
+    source_ids: dict[Source, int] = field(default_factory=dict)
+    batches: dict[str, int] = field(default_factory=dict)
+    configurations: dict[str, int] = field(default_factory=dict)
+
+
+class Catalog:
+    def __init__(self, connection: Connection, station: int, memory: Memory) -> None:
+        self.connection = connection
+        self.station = station
+        self.memory = memory
+
+    @cached_property
+    def _channels(self) -> dict[str, tuple[int, int]]:
+        table = schema.channels
+        query = select(table.c.name, table.c.id, table.c.longest_step).where(table.c.station_id == self.station)
+        return {name: (number, step) for name, number, step in self.connection.execute(query.order_by(table.c.id))}
+
+    def channel_ids(self, names: Iterable[str] | None = None) -> dict[str, int]:
+        """The ids of those channels that have ever been stored."""
+        known = self._channels
+        return {name: known[name][0] for name in (known if names is None else names) if name in known}
+
+    def longest_steps(self) -> dict[str, int]:
+        return {name: step for name, (_, step) in self._channels.items()}
+
+    def ensure_channel(self, name: str, step: int) -> int:
+        """The id of a channel that is about to get samples of this step."""
+        table = schema.channels
+        if name not in self._channels:
+            self._channels[name] = self._add(table, name=name, longest_step=step), step
+        number, longest = self._channels[name]
+        if step > longest:
+            self.connection.execute(update(table).where(table.c.id == number).values(longest_step=step))
+            self._channels[name] = number, step
+        return number
+
+    def source(self, number: int) -> Source:
+        if number not in self.memory.sources:
+            table = schema.sources
+            query = select(*(table.c[column.name] for column in fields(Source))).where(table.c.id == number)
+            self.memory.sources[number] = Source(*self.connection.execute(query).one())
+        return self.memory.sources[number]
+
+    def find_source(self, source: Source) -> int | None:
+        return self._find(schema.sources, **asdict(source))
+
+    def ensure_source(self, source: Source) -> int:
+        if source not in self.memory.source_ids:
+            number = self.find_source(source) or self._add(schema.sources, **asdict(source))
+            self.memory.source_ids[source], self.memory.sources[number] = number, source
+        return self.memory.source_ids[source]
+
+    def find_batch(self, key: str) -> int | None:
+        return self.memory.batches.get(key) or self._find(schema.batches, key=key)
+
+    def ensure_batch(self, key: str, kind: str, label: str = "") -> int:
+        self.memory.batches[key] = self.find_batch(key) or self._add(
+            schema.batches, key=key, kind=kind, label=label, created=int(time.time()), readings=0
+        )
+        return self.memory.batches[key]
+
+    def batches(self, kind: str) -> list[Batch]:
+        table = schema.batches
+        query = select(*(table.c[column.name] for column in fields(Batch))).filter_by(
+            station_id=self.station, kind=kind
+        )
+        return [Batch(*row) for row in self.connection.execute(query.order_by(table.c.id))]
+
+    def grow_batch(self, number: int, readings: int, first: int, last: int) -> None:
+        """Count readings into a batch, and widen the period that holds them."""
+        table = schema.batches
+        old = self.connection.execute(select(table).where(table.c.id == number)).one()
+        if old.first_time is not None:
+            first, last = min(first, old.first_time), max(last, old.last_time)
+        change = update(table).values(readings=old.readings + readings, first_time=first, last_time=last)
+        self.connection.execute(change.where(table.c.id == number))
+
+    def withdraw_batch(self, number: int) -> None:
+        table = schema.batches
+        self.connection.execute(update(table).where(table.c.id == number).values(withdrawn=int(time.time())))
+
+    def ensure_configuration(self, recipe: str) -> int:
+        if recipe not in self.memory.configurations:
+            table, digest = schema.configurations, hashlib.sha256(f"{__version__}\n{recipe}".encode()).hexdigest()
+            self.memory.configurations[recipe] = self._find(table, digest=digest) or self._add(
+                table, digest=digest, created=int(time.time()), version=__version__, recipe=recipe
+            )
+        return self.memory.configurations[recipe]
+
+    def configuration(self, number: int) -> Configuration | None:
+        table = schema.configurations
+        query = select(*(table.c[column.name] for column in fields(Configuration))).where(table.c.id == number)
+        row = self.connection.execute(query).first()
+        return Configuration(*row) if row else None
+
+    def _find(self, table: Table, **values: object) -> int | None:
+        return self.connection.scalar(select(table.c.id).filter_by(station_id=self.station, **values))
+
+    def _add(self, table: Table, **values: object) -> int:
+        key: Any = self.connection.execute(insert(table), {"station_id": self.station, **values}).inserted_primary_key
+        return int(key[0])

@@ -1,0 +1,76 @@
+"""One station's part of a database."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sqlalchemy import Connection, insert, select, update
+
+from stationd.storage import schema
+from stationd.storage.aside import Aside
+from stationd.storage.catalog import Catalog, Memory
+from stationd.storage.database import Database
+from stationd.storage.hours import Hours
+from stationd.storage.logbook import Logbook
+from stationd.storage.points import Points
+from stationd.storage.upgrade import ensure_current, lock_schema
+
+
+class Transaction:
+    def __init__(self, connection: Connection, station: int, memory: Memory, spool_position: tuple[str, int]) -> None:
+        self.connection = connection
+        self.spool_position = spool_position
+        """The segment and the offset in it up to which the spool is stored."""
+        self.catalog = Catalog(connection, station, memory)
+        self.points = Points(connection, self.catalog)
+        self.hours = Hours(connection, self.catalog)
+        self.aside = Aside(connection, self.catalog)
+        self.logbook = Logbook(connection, station)
+
+    def advance_spool(self, segment: str, offset: int) -> None:
+        table = schema.stations
+        change = update(table).where(table.c.id == self.catalog.station)
+        self.connection.execute(change.values(spool_segment=segment, spool_offset=offset))
+
+
+class Store:
+    """Creates or migrates the schema at the first transaction, if the database may be written."""
+
+    def __init__(self, database: Database, station: str) -> None:
+        self.database = database
+        self.station = station
+        self._memory: Memory | None = None
+        self._station_id = 0
+
+    def close(self) -> None:
+        self._memory = None
+        self.database.close()
+
+    @contextmanager
+    def transaction(self, *, write: bool = False) -> Iterator[Transaction]:
+        """Writers of one station take turns, so what a writer has read stays true until it commits."""
+        memory = self._memory
+        if memory is None:
+            ensure_current(self.database)
+        try:
+            with self.database.transaction(write=write) as connection:
+                number, segment, offset = self._find_station(connection, write=write)
+                if memory is None or number != self._station_id or not self.database.write:
+                    memory = Memory()  # a reader cannot know that the database was not replaced under it
+                self._station_id = number
+                yield Transaction(connection, number, memory, (segment, offset))
+        except BaseException:
+            self._memory = None  # it may hold rows that were rolled back
+            raise
+        self._memory = memory
+
+    def _find_station(self, connection: Connection, *, write: bool) -> tuple[int, str, int]:
+        table = schema.stations
+        query = select(table.c.id, table.c.spool_segment, table.c.spool_offset).where(table.c.name == self.station)
+        if write:
+            query = query.with_for_update()
+        if (row := connection.execute(query).first()) is None and write:
+            lock_schema(connection)
+            if connection.execute(query).first() is None:
+                connection.execute(insert(table).values(name=self.station, spool_segment="", spool_offset=0))
+            row = connection.execute(query).one()
+        return (row.id, row.spool_segment, row.spool_offset) if row else (0, "", 0)
