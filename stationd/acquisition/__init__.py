@@ -1,0 +1,1 @@
+"""The daemon: schedule, pollers, clock, spool and writer."""

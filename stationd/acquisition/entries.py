@@ -1,0 +1,99 @@
+"""What the spool holds. These fields are a stored format: add new ones with defaults, and change none."""
+
+import json
+import re
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+Value = tuple[float, str, int]
+"""A raw value, its stated unit, and its `Doubt`."""
+
+BUSY = "the computer was too busy, or asleep"
+
+
+@dataclass(frozen=True)
+class Poll:
+    """One slot of a polled instrument: its readings, or why there are none."""
+
+    instrument: str
+    time: int
+    step: int
+    clock: str
+    """The key of the stretch of the PC's clock that stamped it."""
+    doubtful: bool = False
+    readings: dict[str, Value] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    error: str = ""
+    before: str = BUSY
+    """Why the slots just before this one are unaccounted for, should any be."""
+    moved: int = 0
+    """Seconds already added to `time`, because the clock was put right during the poll."""
+
+
+@dataclass(frozen=True)
+class Records:
+    """A piece of a logger's table."""
+
+    instrument: str
+    step: int
+    records: list[tuple[int, dict[str, Value], dict[str, str], str]]
+    """Each has its time, its readings, its missing channels with the cause, and why it is set aside if it is."""
+    instant: list[str] = field(default_factory=list)
+    losses: list[tuple[int, int, str]] = field(default_factory=list)
+    """The first missing stamp, the next one that is there, and the cause."""
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    kind: str
+    subject: str
+    message: str
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Move:
+    """The true time of a stretch's polls has become known."""
+
+    time: float
+    clock: str
+    seconds: int
+
+
+Entry = Poll | Records | Event | Move
+
+_KINDS: dict[str, type[Entry]] = {"poll": Poll, "records": Records, "event": Event, "move": Move}
+_NAMES = {kind: name for name, kind in _KINDS.items()}
+
+# JSON escapes both marks, so damage to one entry cannot hide the start of the next.
+_START = b"\x1e"
+_FRAME = re.compile(rb"\x1e([0-9a-f]{8}) ([^\x1e\n\0]+)\n?")
+
+
+def encode(entry: Entry) -> bytes:
+    """One line: a record separator, the CRC-32 of the JSON, and the JSON."""
+    body = json.dumps([_NAMES[type(entry)], vars(entry)], separators=(",", ":")).encode()
+    return b"%s%08x %s\n" % (_START, zlib.crc32(body), body)
+
+
+def decode(data: bytes) -> list[tuple[Entry | None, int]]:
+    """Each whole entry, and None for each damaged stretch, with the offset that follows it."""
+    found: list[tuple[Entry | None, int]] = []
+    at = 0
+    for frame in _FRAME.finditer(data):
+        try:
+            if zlib.crc32(frame[2]) != int(frame[1], 16):
+                continue
+            name, content = json.loads(frame[2])
+            entry = _KINDS[name](**content)
+        except (ValueError, KeyError, TypeError):
+            continue
+        if frame.start() > at:
+            found.append((None, frame.start()))
+        at = frame.end()
+        found.append((entry, at))
+    if at < len(data):
+        found.append((None, len(data)))
+    return found

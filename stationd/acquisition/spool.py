@@ -1,0 +1,156 @@
+"""The files that every live reading passes through on its way to the database."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import threading
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+from stationd.acquisition.entries import Entry, decode, encode
+from stationd.acquisition.outage import Outage
+from stationd.files import sync_folder
+
+SUFFIX = ".v1"
+SEGMENT_BYTES = 1_000_000
+READ_BYTES = 250_000
+HELD_BYTES = 8_000_000
+"""What may wait in memory while the disk is full: about five days of five channels at 20 s."""
+
+
+class Spool:
+    """Append-only segments. Any thread may append; one reads, and retires what the database has committed."""
+
+    def __init__(self, folder: Path, on_entry: Callable[[], None] = lambda: None) -> None:
+        self.folder = folder
+        self.outage = Outage("spool")
+        self._on_entry = on_entry
+        self._lock = threading.RLock()
+        self._held: deque[bytes] = deque()
+        self._held_bytes = 0
+        self._descriptor: int | None = None
+        self._active = ""
+        # Each start begins a new segment, so nothing is ever written after a torn entry.
+        self._sizes = {path.name: path.stat().st_size for path in sorted(folder.glob(f"*{SUFFIX}"))}
+
+    @property
+    def held(self) -> int:
+        return len(self._held)
+
+    @property
+    def size(self) -> int:
+        with self._lock:
+            return sum(self._sizes.values())
+
+    def append(self, entry: Entry, *, hold: bool = True) -> bool:
+        """Put an entry on disk, or failing that in memory. False means that it is in neither.
+
+        With `hold` false, True means on disk: for a logger's records, which can be asked for again.
+        """
+        line = encode(entry)
+        with self._lock:
+            self.flush()
+            if self._held and (not hold or self._held_bytes + len(line) > HELD_BYTES):
+                return False
+            self._held.append(line)
+            self._held_bytes += len(line)
+            self.flush()
+            if self._held and not hold:
+                self._held_bytes -= len(self._held.pop())
+                return False
+        return True
+
+    def flush(self) -> None:
+        """Write what waits in memory, if the disk allows."""
+        with self._lock:
+            try:
+                while self._held:
+                    self._write(self._held[0])
+                    self._held_bytes -= len(self._held.popleft())
+                    self._on_entry()
+                    if not self._held:
+                        self.outage.recover()
+            except OSError as error:
+                self.outage.fail(
+                    f"cannot write to {self.folder}: {error.strerror}. Readings wait in memory, where a restart would "
+                    "lose them: free some disk space"
+                )
+
+    def _write(self, line: bytes) -> None:
+        if self._descriptor is not None and self._sizes[self._active] >= SEGMENT_BYTES:
+            self.seal()
+        descriptor = self._open() if self._descriptor is None else self._descriptor
+        start = self._sizes[self._active]
+        try:
+            written = 0
+            while written < len(line):
+                written += os.pwrite(descriptor, line[written:], start + written)
+            os.fsync(descriptor)
+        except OSError:
+            # The next attempt starts at the same place; this only spares a restart the sight of half an entry.
+            with contextlib.suppress(OSError):
+                os.ftruncate(descriptor, start)
+            raise
+        self._sizes[self._active] += len(line)
+
+    def _open(self) -> int:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        last = next(reversed(self._sizes), "")[:10]
+        # The random part keeps the database's bookmark from ever matching another segment.
+        name = f"{int(last) + 1 if last.isdigit() else 1:010}-{secrets.token_hex(6)}{SUFFIX}"
+        self._descriptor = descriptor = os.open(self.folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
+        self._active, self._sizes[name] = name, 0
+        sync_folder(self.folder)
+        sync_folder(self.folder.parent)
+        return descriptor
+
+    def seal(self) -> None:
+        """End the present segment, so that it can be retired."""
+        with self._lock:
+            if self._descriptor is not None:
+                os.close(self._descriptor)
+            self._descriptor, self._active = None, ""
+
+    def oldest(self) -> tuple[str, int, bool] | None:
+        """The first segment's name and size, and whether it has stopped growing."""
+        with self._lock:
+            return next(((name, size, name != self._active) for name, size in self._sizes.items()), None)
+
+    def read(self, segment: str, start: int, end: int) -> list[tuple[Entry | None, int]]:
+        """The next entries between two offsets, each with the offset after it. None stands for damage."""
+        try:
+            with (self.folder / segment).open("rb") as file:
+                file.seek(start)
+                data = file.read(min(READ_BYTES, end - start))
+                if not data.endswith(b"\n"):
+                    data += file.readline(end - start - len(data))
+        except FileNotFoundError:
+            data = b""
+        if not data:  # someone removed or shortened it: write no more there
+            if segment == self._active:
+                self.seal()
+            return [(None, end)]
+        return [(entry, start + offset) for entry, offset in decode(data)]
+
+    def keep_copy(self, segment: str) -> Path:
+        """Keep a segment for inspection after it is retired."""
+        copy = self.folder / "damaged" / segment
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            copy.hardlink_to(self.folder / segment)
+        except (FileExistsError, FileNotFoundError):
+            pass
+        except OSError:  # a file system without links
+            shutil.copyfile(self.folder / segment, copy)
+        return copy
+
+    def retire(self, segment: str) -> None:
+        """Remove a segment that the database has committed."""
+        (self.folder / segment).unlink(missing_ok=True)
+        # The bookmark moves on to the next segment, so this one must not come back after a power cut.
+        with contextlib.suppress(FileNotFoundError):
+            sync_folder(self.folder)
+        with self._lock:
+            del self._sizes[segment]
