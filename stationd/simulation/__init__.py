@@ -1,0 +1,1 @@
+"""Wires the simulators to a station file, for `simulate` and `demo`."""
