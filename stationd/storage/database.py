@@ -41,6 +41,8 @@ class Database:
         self.name = str(self.path or without_password(url))
         self._secrets = [secret for match in _PASSWORD.finditer(url) if (secret := match[2] or match[4])]
         self._failures: tuple[type[Exception], ...] = (SQLAlchemyError, sqlite3.Error, OSError)
+        self.file_id = 0
+        """Changes when another SQLite file takes the place of this one."""
         self.engine = self._sqlite(self.path) if self.path else self._postgresql(url)
 
     def close(self) -> None:
@@ -58,8 +60,11 @@ class Database:
         with self.explaining(), ExitStack() as stack:
             if self.path and write:
                 stack.enter_context(self.writers_turn())
+            if self.path and self.file_id != _file_id(self.path):
+                self.close()  # an open connection would go on using the file that was moved away
             connection = stack.enter_context(self.engine.connect())
             if self.path:
+                self.file_id = _file_id(self.path)
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
             elif not write:
                 connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
@@ -126,6 +131,7 @@ class Database:
                     connection.execute("PRAGMA journal_mode = WAL")
                     connection.execute("PRAGMA synchronous = FULL")
                     connection.execute("PRAGMA journal_size_limit = 16000000")
+                    connection.execute("PRAGMA secure_delete = ON")  # so that a recovery revives no deleted row
             except sqlite3.Error:
                 connection.close()
                 raise
@@ -155,6 +161,16 @@ class Database:
             return connection
 
         return create_engine("postgresql+psycopg://", creator=connect, pool_size=2, pool_pre_ping=not self.write)
+
+
+def _file_id(path: Path) -> int:
+    return path.stat().st_ino if path.exists() else 0
+
+
+def remove_sqlite(path: Path) -> None:
+    """Remove a scratch database, with the files that go with it."""
+    for ending in ("-wal", "-shm", "-journal", "-lock", "-queue", ""):
+        Path(f"{path}{ending}").unlink(missing_ok=True)
 
 
 _PASSWORD = re.compile(r"(://[^:/@]*:)(.*)(?=@)|([?&]\w*password=)([^&]*)")

@@ -39,7 +39,7 @@ class Store:
         self.database = database
         self.station = station
         self._memory: Memory | None = None
-        self._station_id = 0
+        self._identity = 0, 0
 
     def close(self) -> None:
         self._memory = None
@@ -54,9 +54,10 @@ class Store:
         try:
             with self.database.transaction(write=write) as connection:
                 number, segment, offset = self._find_station(connection, write=write)
-                if memory is None or number != self._station_id or not self.database.write:
+                identity = self.database.file_id, number  # a recovery changes the first, a restore the second
+                if memory is None or identity != self._identity or not self.database.write:
                     memory = Memory()  # a reader cannot know that the database was not replaced under it
-                self._station_id = number
+                self._identity = identity
                 yield Transaction(connection, number, memory, (segment, offset))
         except BaseException:
             self._memory = None  # it may hold rows that were rolled back
