@@ -1,0 +1,194 @@
+"""Makes a sound database from the records that are left in a damaged one."""
+
+import json
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import BigInteger, Double, Table, Text
+
+from stationd.periods import DAY, HOUR
+from stationd.storage import schema
+from stationd.storage.database import Database
+from stationd.storage.pages import INDEX_BRANCH, INDEX_LEAF, TABLE_LEAF, Pages
+from stationd.storage.points import EARLIEST, LATEST
+from stationd.storage.store import Store
+from stationd.storage.upgrade import ensure_current
+
+UNKNOWN_UNIT = "unknown"
+"""Of readings whose source is lost. Their values stay, but cannot be made again until `unit:` says what it was."""
+_ROWS = 20_000
+
+
+def rebuild(pages: Pages, path: Path, progress: Callable[[], None]) -> str:
+    """Write the new file, and say what it holds. Every row keeps its id."""
+    with closing(Database(f"sqlite:///{path}", write=True)) as database:
+        ensure_current(database)
+        database.close()
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute("PRAGMA journal_mode = OFF")  # a file that is cut short is thrown away
+            salvage = _Salvage(pages, connection, progress)
+            salvage.copy_tables()
+            salvage.copy_points()
+            salvage.fill_in()
+            connection.commit()
+            stations = [name for (name,) in connection.execute("SELECT name FROM stations")]
+        for station in stations:
+            _summarise(Store(database, station), progress)
+    lost = f". Lost, and replaced by stand-ins: {', '.join(sorted(salvage.lost))}" if salvage.lost else ""
+    return f"{salvage.samples} samples are recovered into a new one{lost}"
+
+
+def _shape(table: Table) -> Callable[[list[Any]], bool]:
+    """A test for the table's rows. A page does not say whose it is, but no two tables have rows alike."""
+    columns = [
+        (
+            (str,) if isinstance(column.type, Text) else (float, int) if isinstance(column.type, Double) else (int,),
+            2**62 if isinstance(column.type, BigInteger | Double) else 2**31,
+            column.nullable,
+        )
+        for column in table.columns
+    ]
+    return lambda values: (
+        len(values) == len(columns)
+        and all(
+            nullable if value is None else type(value) in kinds and (type(value) is not int or abs(value) < limit)
+            for value, (kinds, limit, nullable) in zip(values, columns, strict=True)
+        )
+    )
+
+
+@dataclass
+class _Orphans:
+    """What the samples of a lost source tell of it."""
+
+    station: int
+    time: int
+    measured: bool
+    step: int = 0
+
+
+class _Salvage:
+    def __init__(self, pages: Pages, connection: sqlite3.Connection, progress: Callable[[], None]) -> None:
+        self.pages, self.sql, self.progress = pages, connection, progress
+        self.samples = 0
+        self.lost: set[str] = set()
+        self._roots: dict[str, int] = {}
+        self._channels: dict[int, int] = {}
+        self._orphans: dict[int, _Orphans] = {}
+
+    def copy_tables(self) -> None:
+        shapes = {table: _shape(table) for table in schema.metadata.tables.values() if table is not schema.points}
+        for key, values in self._records(TABLE_LEAF):
+            if len(values) == 5 and values[0] == "index" and isinstance(values[3], int):
+                self._roots[values[1]] = values[3]
+            row = [key, *values[1:]] if values[0] is None else values
+            for table in (table for table, fits in shapes.items() if fits(row)):
+                self._add(table.name, *row)
+
+    def copy_points(self) -> None:
+        fits, sources, configurations = _shape(schema.points), self._ids("sources"), self._ids("configurations")
+
+        def rows() -> Iterator[list[Any]]:
+            for _, row in self._records(INDEX_LEAF, INDEX_BRANCH):
+                if fits(row) and EARLIEST < row[1] < LATEST:
+                    station, time, channel, source, configuration, _, raw, _ = row
+                    self._channels[channel] = station
+                    row[4] = configuration if configuration in configurations else 0
+                    if source not in sources:
+                        self._note_orphan(source, station, time, measured=raw is not None)
+                    yield row
+
+        self.samples = self.sql.executemany("INSERT OR IGNORE INTO points VALUES (?,?,?,?,?,?,?,?)", rows()).rowcount
+
+    def fill_in(self) -> None:
+        """Give each id that is still referred to a row, so that reads work and no later row can take the id."""
+        sources = self._ids("sources")
+        for station, time, channel, source in self.sql.execute(
+            "SELECT station_id, time, channel_id, source_id FROM aside"
+        ):
+            self._channels[channel] = station
+            if source not in sources:
+                self._note_orphan(source, station, time, measured=True)
+        self._name_channels()
+        referring = " UNION ".join(f"SELECT batch_id, station_id FROM {name}" for name in ("sources", "runs", "gaps"))
+        batches = self._ids("batches") | {0}
+        for batch, station in self.sql.execute(referring).fetchall():
+            if batch not in batches:
+                self._lost_batch(batch, station)
+        for source, orphans in self._orphans.items():
+            batch = self._lost_batch(max(self._ids("batches") | {0}) + 1, orphans.station) if orphans.measured else 0
+            step = min(orphans.step or 1, 31 * DAY)
+            self._add("sources", source, orphans.station, batch, "", UNKNOWN_UNIT * orphans.measured, 0, step, 0, 0)
+            self.lost.add("the unit and averaging of some readings")
+        self._name_stations()
+
+    def _name_channels(self) -> None:
+        # The index that keeps names unique holds a second copy of them.
+        for entry in self.pages.index(self._roots.get("sqlite_autoindex_channels_1", 0)):
+            if list(map(type, entry)) == [int, str, int]:
+                self._add("channels", entry[2], *entry[:2], 0)
+        for channel in self._channels.keys() - self._ids("channels"):
+            self._add("channels", channel, self._channels[channel], f"lost_channel_{channel}", 0)
+            self.lost.add(f"the name of lost_channel_{channel}")
+
+    def _name_stations(self) -> None:
+        for entry in self.pages.index(self._roots.get("sqlite_autoindex_stations_1", 0)):
+            if list(map(type, entry)) == [str, int]:
+                self._add("stations", entry[1], entry[0], "", 0)
+        for station, recipe in self.sql.execute("SELECT station_id, recipe FROM configurations"):
+            with suppress(ValueError, LookupError, TypeError):
+                self._add("stations", station, str(json.loads(recipe)["station"]["name"]), "", 0)
+        owned = (name for name, table in schema.metadata.tables.items() if "id" in table.c and "station_id" in table.c)
+        owners = self.sql.execute(" UNION ".join(f"SELECT station_id FROM {name}" for name in (*owned, "runs")))
+        for station in {station for (station,) in owners} - self._ids("stations"):
+            self._add("stations", station, f"lost_station_{station}", "", 0)
+            self.lost.add(f"the name of lost_station_{station}")
+
+    def _note_orphan(self, source: int, station: int, time: int, *, measured: bool) -> None:
+        orphans = self._orphans.setdefault(source, _Orphans(station, time, measured))
+        if apart := abs(time - orphans.time):
+            orphans.time, orphans.step = time, min(orphans.step or apart, apart)
+
+    def _lost_batch(self, batch: int, station: int) -> int:
+        self._add("batches", batch, station, f"lost {batch}", "lost", "", 0, 0, None, None, None)
+        self.lost.add("the origin of some readings")
+        return batch
+
+    def _records(self, *kinds: int) -> Iterator[tuple[int | None, list[Any]]]:
+        # A freed page holds no stale rows, as the database is written with secure_delete.
+        for number in range(1, self.pages.count + 1):
+            if number % 256 == 1:
+                self.progress()
+            yield from self.pages.records(number, *kinds)
+
+    def _ids(self, table: str) -> set[int]:
+        return {number for (number,) in self.sql.execute(f"SELECT id FROM {table}")}
+
+    def _add(self, table: str, *values: object) -> None:
+        self.sql.execute(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(values))})", values)
+
+
+def _summarise(store: Store, progress: Callable[[], None]) -> None:
+    """Make the hourly summary afresh, so that it tells of the samples that are left."""
+    end = EARLIEST
+    while end < LATEST:
+        progress()
+        with store.transaction(write=True) as tx:
+            if (first := tx.points.first_time(end)) is None:
+                return
+            start = max((first - 1) // HOUR * HOUR, end)
+            last = tx.connection.exec_driver_sql(
+                f"SELECT time FROM points WHERE station_id = {tx.catalog.station} AND time >= {first} "
+                f"ORDER BY time LIMIT 1 OFFSET {_ROWS}"
+            ).scalar()
+            end = LATEST if last is None else (last // HOUR + 1) * HOUR
+            found = tx.points.read(tx.catalog.channel_ids(), start, end + 1)
+            found = {name: stored for name, stored in found.items() if len(stored)}
+            for name, stored in found.items():
+                tx.catalog.ensure_channel(name, int(stored.step.max()))
+            if found:
+                tx.hours.replace(found, start, end)
