@@ -26,6 +26,14 @@ def read_json(path: Path) -> dict[str, Any]:
     return content if isinstance(content, dict) else {}
 
 
+def publish(partial: Path, path: Path) -> None:
+    """Give a finished file its name, so that after a power cut it is either whole or absent."""
+    with partial.open("rb") as file:
+        os.fsync(file.fileno())
+    partial.replace(path)
+    sync_folder(path.parent)
+
+
 def sync_folder(folder: Path) -> None:
     """Make the creation, renaming or removal of its files survive a power cut."""
     descriptor = os.open(folder, os.O_RDONLY)

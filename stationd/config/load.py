@@ -166,16 +166,18 @@ def _state_folder(typed: Any, folder: Path, report: Report) -> Path:
 
 
 def _database_url(typed: Any, folder: Path, report: Report) -> str | None:
-    if not isinstance(typed, str):
-        return None
     try:
-        url = expand(typed)
+        return database_url(typed, folder) if isinstance(typed, str) else None
     except ValueError as error:
         report.error(("database",), str(error))
         return None
+
+
+def database_url(typed: str, folder: Path) -> str:
+    """The URL as storage takes it: variables expanded, and a relative path starting at the folder."""
+    url = expand(typed)
     if match := re.fullmatch(r"sqlite:///(?!:memory:)(.+)", url):
         return f"sqlite:///{folder / match[1]}"
     if match := re.fullmatch(r"postgres(?:ql)?(?:\+psycopg2?)?://(.*)", url):
         return f"postgresql://{match[1]}"
-    report.error(("database",), "write sqlite:///FILE (three slashes) or postgresql://USER@HOST/NAME")
-    return None
+    raise ValueError("write sqlite:///FILE (three slashes) or postgresql://USER@HOST/NAME")

@@ -33,8 +33,9 @@ class DatabaseDamaged(DatabaseError):
 class Database:
     """A database by its URL: sqlite:///FILE or postgresql://... Nothing is opened until the first transaction."""
 
-    def __init__(self, url: str, *, write: bool, timeout: float = 60) -> None:
-        """`timeout` is the seconds to wait for a lock."""
+    def __init__(self, url: str, *, write: bool, timeout: float = 60, scratch: bool = False) -> None:
+        """`timeout` is the seconds to wait for a lock. A `scratch` file has one user, and need not survive a crash."""
+        self.scratch = scratch
         self.write = write
         self.timeout = timeout
         self.path = Path(url.removeprefix("sqlite:///")) if url.startswith("sqlite:") else None
@@ -96,7 +97,7 @@ class Database:
 
         Whoever waits holds the queue, so a long job cannot slip back in between two of its transactions.
         """
-        if self.path is None:
+        if self.path is None or self.scratch:
             yield
             return
         self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -127,7 +128,10 @@ class Database:
             address = f"file:{quote(str(path))}?mode={'rwc' if self.write else 'ro'}"
             connection = sqlite3.connect(address, self.timeout, isolation_level=None, check_same_thread=False, uri=True)
             try:
-                if self.write:
+                if self.scratch:
+                    connection.execute("PRAGMA journal_mode = MEMORY")
+                    connection.execute("PRAGMA synchronous = OFF")
+                elif self.write:
                     connection.execute("PRAGMA journal_mode = WAL")
                     connection.execute("PRAGMA synchronous = FULL")
                     connection.execute("PRAGMA journal_size_limit = 16000000")
