@@ -1,0 +1,122 @@
+"""CSV, TOA5 and JSON, a block at a time."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import to_json
+
+from stationd import __version__
+from stationd.formats.writers.table import Block, Kind, Table, flag_texts
+from stationd.series import Array, Ints
+
+_PROCESSING = {"point": "Smp", "mean": "Avg", "minimum": "Min", "maximum": "Max", "sum": "Tot", "": "Smp"}
+
+
+def csv_text(table: Table, *, decimal_comma: bool = False) -> Iterator[str]:
+    """With `decimal_comma`, cells are parted by semicolons, as spreadsheets in Brazil and much of Europe expect."""
+    separator = ";" if decimal_comma else ","
+
+    def cells(kind: Kind, values: NDArray[Any]) -> list[str]:
+        if kind == "time":
+            return _times(values)
+        if kind == "flags":
+            return list(flag_texts(values))
+        if kind == "text":
+            return _each(values, _csv_cell)
+        return (_numbers(values, "").replace(".", ",") if decimal_comma else _numbers(values, "")).split(" ")
+
+    header = separator.join(["time", *(_csv_cell(column.name) for column in table.columns)])
+    # Excel takes a file for UTF-8 only if it starts with this mark.
+    accents = not header.isascii() or any(column.kind == "text" for column in table.columns)
+    yield "\ufeff" * (decimal_comma and accents) + header + "\n"
+    for block in table.blocks:
+        yield _lines([_times(block.time), *_columns(table, block, cells)], separator, "\n")
+
+
+def toa5_text(table: Table) -> Iterator[str]:
+    """Campbell Scientific's table format. It has no place for a zone, so the table's name says UTC."""
+
+    def cells(kind: Kind, values: NDArray[Any]) -> list[str]:
+        if kind in ("flags", "text"):
+            return _each(flag_texts(values) if kind == "flags" else values, _toa5_cell)
+        return _numbers(values, '"NAN"').replace("-Infinity", '"-INF"').replace("Infinity", '"INF"').split(" ")
+
+    columns = table.columns
+    header = [
+        ["TOA5", table.station.name, "stationd", "0", __version__, table.station.path.name, "0", "UTC"],
+        ["TIMESTAMP", "RECORD", *(column.name for column in columns)],
+        ["TS", "RN", *(_ascii_unit(column.unit) for column in columns)],
+        ["", "", *(_PROCESSING[column.statistic] for column in columns)],
+    ]
+    yield "".join(",".join(map(_toa5_cell, row)) + "\r\n" for row in header)
+    record = 0
+    for block in table.blocks:
+        stamps = [f'"{text[:10]} {text[11:19]}"' for text in _times(block.time)]
+        records = list(map(str, range(record, record := record + len(stamps))))
+        yield _lines([stamps, records, *_columns(table, block, cells)], ",", "\r\n")
+
+
+def json_text(table: Table) -> Iterator[str]:
+    """A list with an object for each row, and null for no value."""
+
+    def cells(kind: Kind, values: NDArray[Any]) -> list[Any]:
+        if kind == "time":
+            return _times(values)
+        if kind == "number":
+            return list(np.where(np.isfinite(values), values.astype(object), np.array(None)))
+        return list((flag_texts(values) if kind == "flags" else values).tolist())
+
+    names, before = ["time", *(column.name for column in table.columns)], "\n"
+    yield "["
+    for block in table.blocks:
+        rows = zip(_times(block.time), *_columns(table, block, cells), strict=True)
+        yield before + ",\n".join(json.dumps(dict(zip(names, row, strict=True)), ensure_ascii=False) for row in rows)
+        before = ",\n"
+    yield "\n]\n"
+
+
+def _columns(table: Table, block: Block, cells: Callable[[Kind, NDArray[Any]], list[Any]]) -> list[list[Any]]:
+    return [cells(column.kind, values) for column, values in zip(table.columns, block.cells, strict=True)]
+
+
+def _lines(columns: list[list[str]], separator: str, ending: str) -> str:
+    return ending.join(map(separator.join, zip(*columns, strict=True))) + ending
+
+
+def _times(times: Ints) -> list[str]:
+    return list(np.datetime_as_string(times.astype("datetime64[s]"), timezone="UTC").tolist())
+
+
+def _numbers(values: Array, missing: str) -> str:
+    """Parted by spaces, each with the fewest digits that read back exactly. This is several times `repr`'s speed."""
+    return to_json(values.tolist(), inf_nan_mode="constants")[1:-1].decode().replace(",", " ").replace("NaN", missing)
+
+
+def _each(texts: NDArray[np.object_], cell: Callable[[str], str]) -> list[str]:
+    cells = {text: cell(text) for text in set(texts)}
+    return list(map(cells.__getitem__, texts))
+
+
+def _inert(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running the text as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
+def _csv_cell(text: str) -> str:
+    return _quoted(_inert(text)) if any(mark in text for mark in ',;"\t\r\n') else _inert(text)
+
+
+def _toa5_cell(text: str) -> str:
+    return _quoted(" ".join(_inert(text).splitlines()))
+
+
+def _ascii_unit(unit: str) -> str:
+    """As loggers write units, since Campbell's programs do not read UTF-8."""
+    return unit.replace("²", "^2").replace("°C", "degC").replace("µ", "u")
