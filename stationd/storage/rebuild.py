@@ -10,22 +10,22 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Double, Table, Text
 
-from stationd.periods import DAY, HOUR
+from stationd.periods import DAY
 from stationd.storage import schema
 from stationd.storage.database import Database
 from stationd.storage.pages import INDEX_BRANCH, INDEX_LEAF, TABLE_LEAF, Pages
 from stationd.storage.points import EARLIEST, LATEST
+from stationd.storage.stock import take_stock
 from stationd.storage.store import Store
 from stationd.storage.upgrade import ensure_current
 
 UNKNOWN_UNIT = "unknown"
 """Of readings whose source is lost. Their values stay, but cannot be made again until `unit:` says what it was."""
-_ROWS = 20_000
 
 
 def rebuild(pages: Pages, path: Path, progress: Callable[[], None]) -> str:
     """Write the new file, and say what it holds. Every row keeps its id."""
-    with closing(Database(f"sqlite:///{path}", write=True)) as database:
+    with closing(Database(f"sqlite:///{path}", write=True, scratch=True)) as database:
         ensure_current(database)
         database.close()
         with closing(sqlite3.connect(path)) as connection:
@@ -37,7 +37,7 @@ def rebuild(pages: Pages, path: Path, progress: Callable[[], None]) -> str:
             connection.commit()
             stations = [name for (name,) in connection.execute("SELECT name FROM stations")]
         for station in stations:
-            _summarise(Store(database, station), progress)
+            take_stock(Store(database, station), progress)
     lost = f". Lost, and replaced by stand-ins: {', '.join(sorted(salvage.lost))}" if salvage.lost else ""
     return f"{salvage.samples} samples are recovered into a new one{lost}"
 
@@ -170,25 +170,3 @@ class _Salvage:
 
     def _add(self, table: str, *values: object) -> None:
         self.sql.execute(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(values))})", values)
-
-
-def _summarise(store: Store, progress: Callable[[], None]) -> None:
-    """Make the hourly summary afresh, so that it tells of the samples that are left."""
-    end = EARLIEST
-    while end < LATEST:
-        progress()
-        with store.transaction(write=True) as tx:
-            if (first := tx.points.first_time(end)) is None:
-                return
-            start = max((first - 1) // HOUR * HOUR, end)
-            last = tx.connection.exec_driver_sql(
-                f"SELECT time FROM points WHERE station_id = {tx.catalog.station} AND time >= {first} "
-                f"ORDER BY time LIMIT 1 OFFSET {_ROWS}"
-            ).scalar()
-            end = LATEST if last is None else (last // HOUR + 1) * HOUR
-            found = tx.points.read(tx.catalog.channel_ids(), start, end + 1)
-            found = {name: stored for name, stored in found.items() if len(stored)}
-            for name, stored in found.items():
-                tx.catalog.ensure_channel(name, int(stored.step.max()))
-            if found:
-                tx.hours.replace(found, start, end)

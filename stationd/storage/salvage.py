@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from stationd.files import sync_folder
+from stationd.files import publish, sync_folder
 from stationd.storage.database import Database, DatabaseError, remove_sqlite
 from stationd.storage.pages import Pages
 from stationd.storage.rebuild import rebuild
@@ -22,7 +22,7 @@ class Recovery:
 def recover(database: Database, progress: Callable[[], None] = lambda: None) -> Recovery:
     """The damaged file stays as it is until the new one is whole, and is then kept under another name.
 
-    `progress` is called every second or so. Without room for the new file this raises DatabaseError and changes nothing.
+    `progress` is called often. Without room for the new file this raises DatabaseError and changes nothing.
     """
     if (path := database.path) is None:
         raise DatabaseError(f"{database.name} is not an SQLite file: restore a backup")
@@ -36,13 +36,11 @@ def recover(database: Database, progress: Callable[[], None] = lambda: None) -> 
                 with Pages(path) as pages:
                     _need_room(path, round(1.3 * pages.count * pages.size) + 1_000_000)
                     summary = rebuild(pages, building, progress)
-                building.rename(built)
+                publish(building, built)
             finally:
                 remove_sqlite(building)
-            sync_folder(path.parent)
         kept = _set_aside(path)
-        built.rename(path)
-        sync_folder(path.parent)
+        publish(built, path)
     return Recovery(kept, f"the damaged database is kept as {kept}; {summary}")
 
 
@@ -72,7 +70,7 @@ def _need_room(path: Path, needed: int) -> None:
 def _set_aside(path: Path) -> Path:
     # The log goes first, so that it can never be applied to the new file.
     endings = [ending for ending in ("-journal", "-shm", "-wal", "") if Path(f"{path}{ending}").exists()]
-    if not path.exists() and (earlier := damaged_files(path)) and not endings:
+    if not endings and (earlier := damaged_files(path)):
         return earlier[-1]
     names = (f"{path}.damaged-{number}" for number in itertools.count(1))
     kept = next(name for name in names if not any(Path(f"{name}{ending}").exists() for ending in ("", *endings)))

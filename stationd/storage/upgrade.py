@@ -1,13 +1,19 @@
 """Brings a database to this version's schema."""
 
+import itertools
+import logging
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect
 
+from stationd.files import publish
 from stationd.storage import schema
-from stationd.storage.database import Database, DatabaseError, DatabaseMissing
+from stationd.storage.database import Database, DatabaseError, DatabaseMissing, remove_sqlite
+
+log = logging.getLogger("stationd")
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 _LOCK = 0x53544400  # PostgreSQL advisory lock, held by whoever changes the schema
@@ -44,22 +50,73 @@ def ensure_current(database: Database) -> None:
             raise DatabaseMissing(f"{database.name} holds no data yet. `stationd run` or `stationd import` fills it")
         if not database.write:
             raise DatabaseError(f"{database.name} has the older format {revision}. Start `stationd run` to upgrade it")
-        if revision:
-            _back_up(database, revision)
-        _migrate(connection)
+        with _backed_up(database, connection, revision) if revision else nullcontext():
+            _migrate(connection, schema.REVISION)
 
 
-def _back_up(database: Database, revision: str) -> None:
-    target = f"{database.path}.format-{revision}"
-    with closing(sqlite3.connect(str(database.path))) as old, closing(sqlite3.connect(target)) as copy:
-        old.backup(copy)
+@contextmanager
+def _backed_up(database: Database, connection: Connection, revision: str) -> Iterator[None]:
+    """Keep the whole database as it is. A migration that fails changes nothing, and so leaves no backup either."""
+    endings = itertools.chain([""], (f"_{number}" for number in itertools.count(2)))
+    file = None
+    if database.path:
+        names = (Path(f"{database.path}.format-{revision}{ending}") for ending in endings)
+        file = next(name for name in names if not name.exists())
+        _copy_file(database.path, file)
+        kept = str(file)
+    else:
+        taken = inspect(connection).get_schema_names()
+        name = next(name for ending in endings if (name := f"format_{revision}{ending}") not in taken)
+        _copy_schema(connection, name, revision)
+        kept = f"the schema {name}"
+    try:
+        yield
+    except BaseException:
+        if file:
+            file.unlink()
+        raise
+    log.info("%s is upgraded to format %s. Format %s is kept in %s", database.name, schema.REVISION, revision, kept)
 
 
-def _migrate(connection: Connection) -> None:
+def _copy_file(path: Path, target: Path) -> None:
+    partial = Path(f"{path}.upgrading")
+    remove_sqlite(partial)
+    try:
+        with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(partial)) as copy:
+            old.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")
+        publish(partial, target)
+    finally:
+        remove_sqlite(partial)
+
+
+def _copy_schema(connection: Connection, name: str, revision: str) -> None:
+    """Copy every station into a schema that the older stationd can read. The server has the room; a station may not."""
+    run = connection.exec_driver_sql
+    run("LOCK TABLE stations IN EXCLUSIVE MODE")  # every writer starts there
+    home, search_path = run("SELECT quote_ident(current_schema()), current_setting('search_path')").one()
+    partitions = run(
+        "SELECT quote_ident(relname), pg_get_expr(relpartbound, oid) FROM pg_class "
+        "JOIN pg_inherits ON inhrelid = oid WHERE inhparent = 'points'::regclass"
+    ).all()
+    run(f"CREATE SCHEMA {name}")
+    run(f"SET LOCAL search_path = {name}")
+    _migrate(connection, revision)
+    tables = set(inspect(connection).get_table_names(name)) - {"alembic_version"}
+    for partition, bounds in partitions:
+        run(f"CREATE TABLE {partition} PARTITION OF points {bounds}")
+    for table in tables:
+        run(f"INSERT INTO {table} SELECT * FROM {home}.{table}")
+        if any(column["name"] == "id" for column in inspect(connection).get_columns(table, name)):
+            run(f"SELECT setval(pg_get_serial_sequence('{table}', 'id'), max(id)) FROM {table}")
+    run("SELECT set_config('search_path', %s, true)", (search_path,))
+
+
+def _migrate(connection: Connection, revision: str) -> None:
     # Alembic costs megabytes, and most starts have nothing to migrate.
     from alembic import command
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    command.upgrade(config, schema.REVISION)
+    command.upgrade(config, revision)

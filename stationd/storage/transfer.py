@@ -1,0 +1,223 @@
+"""Copies one station between databases of either engine, and proves that the copy is the same."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Table, delete, func, insert, select, update
+
+from stationd.errors import StationdError
+from stationd.storage import schema
+from stationd.storage.bulk import Rows, bulk_for
+from stationd.storage.database import Database, DatabaseMissing, remove_sqlite
+from stationd.storage.points import EARLIEST, LATEST
+from stationd.storage.upgrade import ensure_current, lock_schema
+
+Progress = Callable[[float], None]
+Ids = dict[Table, dict[int, int]]
+"""For each table that others refer to, what stands for each of its ids."""
+
+BLOCK_ROWS = 50_000
+_REFERS = {
+    "channel_id": schema.channels,
+    "configuration_id": schema.configurations,
+    "first_configuration": schema.configurations,
+    "last_configuration": schema.configurations,
+    "batch_id": schema.batches,
+    "source_id": schema.sources,
+}
+_REFERRED = tuple(dict.fromkeys(_REFERS.values()))
+_PLAIN = tuple(table for table in schema.metadata.tables.values() if table not in (*_REFERRED, schema.stations))
+
+
+@dataclass(frozen=True)
+class Part:
+    """One station's rows, inside a transaction."""
+
+    database: Database
+    connection: Connection
+    station: int
+
+    @property
+    def bookmark(self) -> tuple[str, int]:
+        table = schema.stations
+        with self.database.explaining():
+            row = self.connection.execute(select(table).where(table.c.id == self.station)).one()
+        return row.spool_segment, row.spool_offset
+
+    def count(self, table: Table, *conditions: Any) -> int:
+        query = select(func.count()).select_from(table).where(table.c.station_id == self.station, *conditions)
+        with self.database.explaining():
+            return self.connection.execute(query).scalar_one()
+
+    def rows(self, table: Table) -> Iterator[list[dict[str, Any]]]:
+        """In pieces, in the order of the key, and without the station's id."""
+        query = select(*(column for column in table.c if column.name != "station_id"))
+        query = query.where(table.c.station_id == self.station).order_by(*table.primary_key)
+        with self.database.explaining(), self.connection.execute(query.execution_options(yield_per=2000)) as result:
+            for piece in result.partitions():
+                yield [row._asdict() for row in piece]
+
+    def points(self) -> Iterator[Rows]:
+        """In pieces, in the order of the key."""
+        channels = [row["id"] for piece in self.rows(schema.channels) for row in piece]
+        bulk, time, start = bulk_for(self.connection, self.station), schema.points.c.time, EARLIEST
+        later = select(time).where(schema.points.c.station_id == self.station).order_by(time).offset(BLOCK_ROWS)
+        with self.database.explaining():
+            while start < LATEST:
+                last = self.connection.scalar(later.where(time >= start).limit(1))
+                end = LATEST if last is None else last + 1
+                rows, start = bulk.read(start, end, channels), end
+                yield rows.take(np.lexsort((rows["channel_id"], rows["time"])))
+
+
+def find_station(database: Database, connection: Connection, name: str, *, lock: bool = False) -> Part | None:
+    query = select(schema.stations.c.id).where(schema.stations.c.name == name)
+    number = connection.scalar(query.with_for_update() if lock else query)
+    return None if number is None else Part(database, connection, number)
+
+
+@contextmanager
+def snapshot(database: Database, name: str) -> Iterator[Part]:
+    """The station as it is now, whatever is written meanwhile."""
+    ensure_current(database)
+    with database.transaction(write=False) as connection:
+        if not (part := find_station(database, connection, name)):
+            others = ", ".join(sorted(connection.scalars(select(schema.stations.c.name)))) or "none"
+            raise DatabaseMissing(f'{database.name} has no station "{name}". The stations in it: {others}')
+        yield part
+
+
+def copy_station(name: str, origin: str, destination: str, progress: Progress = lambda share: None) -> dict[str, int]:
+    """Copy between two URLs, all or nothing, and give the rows of each table."""
+    with (
+        closing(Database(origin, write=False)) as reading,
+        closing(Database(destination, write=True)) as writing,
+        snapshot(reading, name) as source,
+    ):
+        made = writing.path if writing.path and not writing.path.exists() else None
+        try:
+            ensure_current(writing)
+            with writing.transaction(write=True) as connection:
+                lock_schema(connection)
+                if find_station(writing, connection, name):
+                    made = None
+                    raise StationdError(
+                        f'{writing.name} already has a station "{name}", and a copy overwrites nothing. '
+                        "To replace it, use `stationd backup` and `stationd restore`"
+                    )
+                return transfer(source, add_station(writing, connection, name, source.bookmark), progress)
+        except BaseException:
+            if made:
+                writing.close()
+                remove_sqlite(made)
+            raise
+
+
+def add_station(database: Database, connection: Connection, name: str, bookmark: tuple[str, int]) -> Part:
+    row = {"name": name, "spool_segment": bookmark[0], "spool_offset": bookmark[1]}
+    return Part(database, connection, _insert(connection, schema.stations, row))
+
+
+def emptied(old: Part, name: str) -> Part:
+    """Put an empty station in the place of one. Its new id tells a running daemon to forget the ids that it knows."""
+    stations, this = schema.stations, schema.stations.c.id == old.station
+    old.connection.execute(update(stations).where(this).values(name=f"{name} (replaced)"))
+    new = add_station(old.database, old.connection, name, old.bookmark)
+    for table in (*_PLAIN, *_REFERRED):
+        old.connection.execute(delete(table).where(table.c.station_id == old.station))
+    old.connection.execute(delete(stations).where(this))
+    return new
+
+
+def transfer(source: Part, target: Part, progress: Progress = lambda share: None) -> dict[str, int]:
+    """Fill an empty station, read both back, and raise unless they agree. The caller commits."""
+    counts = {table.name: source.count(table) for table in (*_REFERRED, *_PLAIN)}
+    done = 0
+
+    def advance(rows: int) -> None:
+        nonlocal done
+        done += rows
+        progress(done / max(3 * counts["points"], 1))
+
+    with target.database.explaining():
+        _copy(source, target, advance)
+    expected, found = _digests(source, advance), _digests(target, advance)
+    wrong = [
+        table.name for table in found if expected[table] != found[table] or counts[table.name] != target.count(table)
+    ]
+    if wrong:
+        raise StationdError(f"the copy of {source.database.name} differs in {', '.join(wrong)}, so it is not kept")
+    return counts
+
+
+def _copy(source: Part, target: Part, advance: Callable[[int], None]) -> None:
+    # New ids rise as the old ones do, which `hours` and `_digests` rely on.
+    ids: Ids = {table: {0: 0} for table in _REFERRED}
+    owner = {"station_id": target.station}
+    for table in (*_REFERRED, *_PLAIN):
+        if table is schema.points:
+            for rows in source.points():
+                bulk_for(target.connection, target.station).insert(_renumbered_points(rows, ids, source))
+                advance(len(rows))
+            continue
+        for piece in source.rows(table):
+            made = [_renumbered(row, ids, source) | owner for row in piece]
+            if table in ids:
+                ids[table] |= {
+                    row["id"]: _insert(target.connection, table, new) for row, new in zip(piece, made, strict=True)
+                }
+            else:
+                target.connection.execute(insert(table), made)
+
+
+def _digests(part: Part, advance: Callable[[int], None]) -> dict[Table, int]:
+    """A hash of each table that is the same on either engine and under any ids, as each id counts by its rank."""
+    ranks: Ids = {table: {0: 0} for table in _REFERRED}
+    digests = dict.fromkeys((*_REFERRED, *_PLAIN), 0)
+    for table in (table for table in digests if table is not schema.points):
+        for row in (row for piece in part.rows(table) for row in piece):
+            rank = ranks[table].setdefault(row["id"], len(ranks[table])) if table in ranks else 0
+            # SQLite does not keep the sign of a zero. A sum ignores the order, in which engines differ for text.
+            values = [
+                value + 0.0 if type(value) is float else value for value in _renumbered(row, ranks, part).values()
+            ]
+            digests[table] += int.from_bytes(hashlib.sha256(repr((rank, values)).encode()).digest())
+    points = hashlib.sha256()
+    for rows in part.points():
+        rows = _renumbered_points(rows, ranks, part)
+        for name in ("raw", "value"):
+            rows[name] = np.where(np.isnan(rows[name]), np.nan, rows[name] + 0.0)
+        points.update(rows.tobytes())
+        advance(len(rows))
+    return digests | {schema.points: int.from_bytes(points.digest())}
+
+
+def _renumbered(row: Mapping[str, Any], ids: Ids, part: Part) -> dict[str, Any]:
+    return {
+        name: _new_id(ids, name, value, part) if name in _REFERS else value
+        for name, value in row.items()
+        if name != "id"
+    }
+
+
+def _renumbered_points(rows: Rows, ids: Ids, part: Part) -> Rows:
+    for name in ("channel_id", "source_id", "configuration_id"):
+        old, index = np.unique(rows[name], return_inverse=True)
+        rows[name] = np.array([_new_id(ids, name, number, part) for number in old.tolist()], np.int32)[index]
+    return rows
+
+
+def _new_id(ids: Ids, column: str, old: int, part: Part) -> int:
+    table = _REFERS[column]
+    if old not in ids[table]:
+        raise StationdError(f"{part.database.name} refers to row {old} of {table.name}, which has been deleted")
+    return ids[table][old]
+
+
+def _insert(connection: Connection, table: Table, row: Mapping[str, Any]) -> int:
+    key: Any = connection.execute(insert(table), row).inserted_primary_key
+    return int(key[0])
