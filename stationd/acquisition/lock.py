@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,13 +21,16 @@ def state_lock(folder: Path) -> Iterator[None]:
             f"cannot use the state folder {folder}: {error.strerror}. Set `state:` to another"
         ) from None
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        for _ in range(20):  # a health check holds a free lock for an instant
+            with suppress(BlockingIOError):
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            time.sleep(0.02)
+        else:
             holder = os.read(descriptor, 20).decode(errors="replace").strip()
             raise StationdError(
                 f"stationd is already running in {folder} (process {holder or 'unknown'}). Stop it first"
-            ) from None
+            )
         with suppress(OSError):  # a full disk must not keep the daemon from starting
             os.write(descriptor, f"{os.getpid():<10}\n".encode())
         yield
