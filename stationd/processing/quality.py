@@ -8,7 +8,7 @@ import numpy as np
 from stationd.config import Channel, Station
 from stationd.flags import Flag
 from stationd.periods import HOUR
-from stationd.processing.matching import match, same_times
+from stationd.processing.matching import Match, match, same_times
 from stationd.radiometry import quality
 from stationd.radiometry.sun import Sun
 from stationd.series import Array, Ints, Mask, Series, Timed
@@ -98,14 +98,21 @@ def compare(station: Station, series: Mapping[str, Series], sun: Callable[[Timed
     for test in comparisons(station):
         if not all(name in series for name in test.channels):
             continue
-        base = station.slowest(test.channels)
-        matches = {}
-        for name in dict.fromkeys(test.channels + test.blames):
-            # A sensor that is being cleaned must not cast doubt on the others.
-            value = np.where(series[name].flags & int(Flag.MAINTENANCE), np.nan, series[name].value)
-            exact = same_times(station, name, base)
-            matches[name] = match(station, name, series[name], value, series[base], exact=exact)
-        failed = test.fails(*(matches[name].value for name in test.channels), sun(series[base]))
+        matches, failed = evaluate(station, test, series, sun)
         if failed.any():
             for name in test.blames:
                 series[name].flags[matches[name].behind(failed)] |= int(test.flag)
+
+
+def evaluate(
+    station: Station, test: Comparison, series: Mapping[str, Series], sun: Callable[[Timed], Sun]
+) -> tuple[dict[str, Match], Mask]:
+    """Each channel at the times of the test's slowest, and where the test fails."""
+    base = station.slowest(test.channels)
+    matches = {}
+    for name in dict.fromkeys(test.channels + test.blames):
+        # A sensor that is being cleaned must not cast doubt on the others.
+        value = np.where(series[name].flags & int(Flag.MAINTENANCE), np.nan, series[name].value)
+        exact = same_times(station, name, base)
+        matches[name] = match(station, name, series[name], value, series[base], exact=exact)
+    return matches, test.fails(*(matches[name].value for name in test.channels), sun(series[base]))

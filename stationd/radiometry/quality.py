@@ -21,14 +21,23 @@ _RARE = {"ghi": (1.2, 50.0), "dhi": (0.75, 30.0)}
 
 def outside_physical(quantity: str, value: Array, sun: Sun) -> Mask:
     """Where `ghi`, `dhi` or `dni` is not physically possible."""
-    upper = sun.normal if quantity == "dni" else _horizontal_limit(sun, *_PHYSICAL[quantity])
-    return (value <= -4) | (value >= upper)
+    lower, upper = physical_limits(quantity, sun)
+    return (value <= lower) | (value >= upper)
+
+
+def physical_limits(quantity: str, sun: Sun) -> tuple[float, Array]:
+    return -4, sun.normal if quantity == "dni" else _horizontal_limit(sun, *_PHYSICAL[quantity])
 
 
 def outside_rare(quantity: str, value: Array, sun: Sun) -> Mask:
     """Where `ghi`, `dhi` or `dni` is extremely rare."""
+    lower, upper = rare_limits(quantity, sun)
+    return (value <= lower) | (value >= upper)
+
+
+def rare_limits(quantity: str, sun: Sun) -> tuple[float, Array]:
     upper = 0.95 * sun.normal * _fifth_root(sun) + 10 if quantity == "dni" else _horizontal_limit(sun, *_RARE[quantity])
-    return (value <= -2) | (value >= upper)
+    return -2, upper
 
 
 def _horizontal_limit(sun: Sun, scale: float, margin: float) -> Array:
