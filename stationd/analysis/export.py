@@ -1,9 +1,7 @@
 """A station's data as tables: values, readings, means, and the records kept beside them."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,16 +12,14 @@ from stationd.archive import Archive
 from stationd.config import IRRADIANCES, Station
 from stationd.config.problems import suggest
 from stationd.errors import UsageError
-from stationd.flags import BY_NAME, Flag
-from stationd.formats.writers.table import DTYPES, Block, Column, Table
+from stationd.flags import BY_NAME
+from stationd.formats.writers.table import NO_COUNT, Block, Column, Table
 from stationd.formats.writers.text import csv_text
 from stationd.periods import DAY, format_duration
 from stationd.processing.calibration import raw_flags
 from stationd.processing.means import MIN_COVERAGE
 from stationd.radiometry.sky import SCHEMES
-from stationd.series import Doubt, Ints, Timed
-
-_RECORDS_AT_ONCE = 10_000
+from stationd.series import Ints, Timed
 
 
 def stream_csv(
@@ -135,14 +131,16 @@ def _readings(archive: Archive, names: list[str], start: int | None, end: int | 
             found = {name: stored[name].measured for name in names}
             time, cells = _stamps(found), []
             for rows in found.values():
-                cells += _spread(time, rows, (rows.raw, np.nan), (raw_flags(rows), 0), (rows.unit, ""))
+                columns = (rows.raw, np.nan), (raw_flags(rows), 0), (rows.unit, ""), (rows.span, NO_COUNT)
+                cells += _spread(time, rows, *columns)
             if len(time):
                 yield Block(time, cells)
 
     columns = []
     for value in _sampled(archive, [Column(name, "number", f"{name} as it was sent") for name in names], end):
         unit = Column(f"{value.name}_unit", "text", f"the unit that came with {value.name}", about=value.name)
-        columns += [value, _flags_column(value.name), unit]
+        span = Column(f"{value.name}_span", "count", "seconds that it is a mean of; 0 for an instant", "s")
+        columns += [value, _flags_column(value.name), unit, span]
     return Table(archive.station, "raw readings", _distinct(columns, names), blocks())
 
 
@@ -201,7 +199,7 @@ def _mean_columns(station: Station, name: str) -> dict[str, Column]:
         "coverage": Column(f"{name}_coverage", "number", f"share of the time that has {name}", "1", about=name),
     }
     if quantity in IRRADIANCES:
-        columns["wh_m2"] = Column(f"{name}_wh_m2", "number", f"irradiation of {name}", "Wh/m²", statistic="sum")
+        columns["wh_m2"] = Column(f"{name}_wh_m2", "number", f"irradiation of {name}", "Wh/m2", statistic="sum")
     if quantity == "sunshine":
         columns["whole"] = Column(f"{name}_total", "number", f"total of {name}", "h", "sunshine", "sum")
     if len(columns) > 5:
@@ -240,63 +238,3 @@ def _distinct(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
         taken.add(name)
         distinct.append(replace(column, name=name))
     return distinct
-
-
-def aside_table(archive: Archive, names: Sequence[str], start: int | None, end: int | None) -> Table:
-    """The readings that have no place in time, one to a row."""
-    wanted = choose_channels(archive, names) if names else None
-    with archive.store.transaction() as tx:
-        files = {batch.id: batch.label for batch in tx.catalog.batches("import")}
-    rows = (
-        (
-            row.time,
-            row.channel,
-            row.raw,
-            row.source.unit,
-            bool(row.source.doubt & Doubt.OVERLOAD) * Flag.OVERLOAD | bool(row.source.doubt & Doubt.CLOCK) * Flag.CLOCK,
-            row.source.instrument,
-            files.get(row.source.batch_id, ""),
-            row.reason,
-        )
-        for row in archive.set_aside(start, end)
-        if wanted is None or row.channel in wanted
-    )
-    columns = [*_texts("channel"), Column("raw", "number"), *_texts("unit"), Column("flags", "flags")]
-    return _records(archive, "readings set aside", [*columns, *_texts("instrument", "file", "reason")], rows)
-
-
-def gaps_table(archive: Archive, names: Sequence[str], start: int | None, end: int | None) -> Table:
-    """The recorded gaps that touch the period: no reading from `time` up to, but not at, `end`."""
-    station, wanted = archive.station, choose_channels(archive, names) if names else []
-    for name in wanted:  # the list grows, down to the measured channels
-        wanted += station.channels[name].needs if name in station.channels and station.channels[name].derive else ()
-    instruments = {station.channels[name].instrument for name in wanted if name in station.channels}
-    rows = (
-        (gap.start_time, gap.end_time, gap.instrument, gap.channel, gap.slots, gap.cause)
-        for gap in archive.gaps(start, end)
-        if not wanted or (gap.channel in wanted if gap.channel else gap.instrument in instruments)
-    )
-    columns = [Column("end", "time"), *_texts("instrument", "channel"), Column("slots", "count"), *_texts("cause")]
-    return _records(archive, "gaps", columns, rows)
-
-
-def events_table(archive: Archive, start: int | None, end: int | None) -> Table:
-    rows = (
-        (event.time, event.kind, event.subject, event.message, json.dumps(event.details) if event.details else "")
-        for event in archive.events(start, end)
-    )
-    return _records(archive, "events", _texts("kind", "subject", "message", "details"), rows)
-
-
-def _texts(*names: str) -> list[Column]:
-    return [Column(name, "text") for name in names]
-
-
-def _records(archive: Archive, title: str, columns: list[Column], rows: Iterator[tuple[Any, ...]]) -> Table:
-    def blocks() -> Iterator[Block]:
-        while some := list(islice(rows, _RECORDS_AT_ONCE)):
-            time, *cells = zip(*some, strict=True)
-            arrays = [np.array(cell, DTYPES[column.kind]) for column, cell in zip(columns, cells, strict=True)]
-            yield Block(np.array(time, np.int64), arrays)
-
-    return Table(archive.station, title, columns, blocks())

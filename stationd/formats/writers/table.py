@@ -14,6 +14,7 @@ from stationd.series import Ints
 
 Kind = Literal["time", "number", "count", "flags", "text"]
 DTYPES: dict[Kind, type] = {"time": np.int64, "number": float, "count": np.int64, "flags": np.int64, "text": object}
+NO_COUNT = -1
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Column:
 class Block:
     time: Ints
     cells: Sequence[NDArray[Any]]
-    """One array per column. No value is NaN, no flags or an empty text."""
+    """One array per column. No value is NaN, `NO_COUNT`, no flags or an empty text."""
     span: Ints | None = None
     """In a table of means, the seconds that each row covers."""
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from stationd import __version__
-from stationd.formats.writers.table import Block, Kind, Table, flag_texts
+from stationd.formats.writers.table import NO_COUNT, Block, Kind, Table, flag_texts
 from stationd.series import Array, Ints
 
 _PROCESSING = {"point": "Smp", "mean": "Avg", "minimum": "Min", "maximum": "Max", "sum": "Tot", "": "Smp"}
@@ -48,7 +48,7 @@ def toa5_text(table: Table) -> Iterator[str]:
     header = [
         ["TOA5", table.station.name, "stationd", "0", __version__, table.station.path.name, "0", "UTC"],
         ["TIMESTAMP", "RECORD", *(column.name for column in columns)],
-        ["TS", "RN", *(_ascii_unit(column.unit) for column in columns)],
+        ["TS", "RN", *(column.unit for column in columns)],
         ["", "", *(_PROCESSING[column.statistic] for column in columns)],
     ]
     yield "".join(",".join(map(_toa5_cell, row)) + "\r\n" for row in header)
@@ -65,9 +65,10 @@ def json_text(table: Table) -> Iterator[str]:
     def cells(kind: Kind, values: NDArray[Any]) -> list[Any]:
         if kind == "time":
             return _times(values)
-        if kind == "number":
-            return list(np.where(np.isfinite(values), values.astype(object), np.array(None)))
-        return list((flag_texts(values) if kind == "flags" else values).tolist())
+        if kind in ("flags", "text"):
+            return list(flag_texts(values) if kind == "flags" else values)
+        there = np.isfinite(values) if kind == "number" else values != NO_COUNT
+        return list(np.where(there, values.astype(object), np.array(None)))
 
     names, before = ["time", *(column.name for column in table.columns)], "\n"
     yield "["
@@ -92,7 +93,8 @@ def _times(times: Ints) -> list[str]:
 
 def _numbers(values: Array, missing: str) -> str:
     """Parted by spaces, each with the fewest digits that read back exactly. This is several times `repr`'s speed."""
-    return to_json(values.tolist(), inf_nan_mode="constants")[1:-1].decode().replace(",", " ").replace("NaN", missing)
+    text = to_json(values.tolist(), inf_nan_mode="constants")[1:-1].decode().replace(",", " ")
+    return text.replace("NaN" if values.dtype == float else str(NO_COUNT), missing)
 
 
 def _each(texts: NDArray[np.object_], cell: Callable[[str], str]) -> list[str]:
@@ -115,8 +117,3 @@ def _csv_cell(text: str) -> str:
 
 def _toa5_cell(text: str) -> str:
     return _quoted(" ".join(_inert(text).splitlines()))
-
-
-def _ascii_unit(unit: str) -> str:
-    """As loggers write units, since Campbell's programs do not read UTF-8."""
-    return unit.replace("²", "^2").replace("°C", "degC").replace("µ", "u")

@@ -1,0 +1,110 @@
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stationd.cli.common import DATA, Config, From, Json, To, blaming, load, period, progress_bar, warn
+from stationd.errors import UsageError
+
+if TYPE_CHECKING:
+    from stationd.formats.writers.table import Block, Table
+
+PANEL = DATA
+
+
+def command(
+    config: Config = None,
+    start: From = None,
+    end: To = None,
+    channel: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Repeat for several. Default: all.")] = None,
+    every: Annotated[
+        str | None, typer.Option(metavar="D", help="Means over 1min, 5min, 30min, 1h, 1d, 1mo or the like.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="FLAG", help="Also leave out the values with this flag.")
+    ] = None,
+    min_coverage: Annotated[
+        float, typer.Option(metavar="SHARE", help="The least share of a period's sunlight that a total needs.")
+    ] = 0.9,
+    sky_classes: Annotated[
+        str, typer.Option(metavar="SCHEME", help="For days and months: iqbal, liu_jordan, escobedo or lima.")
+    ] = "iqbal",
+    raw: Annotated[bool, typer.Option("--raw", help="Readings as the instrument sent them.")] = False,
+    aside: Annotated[bool, typer.Option("--aside", help="Readings that were set aside, with the reasons.")] = False,
+    gaps: Annotated[bool, typer.Option("--gaps", help="Gaps, with their causes.")] = False,
+    events: Annotated[bool, typer.Option("--events", help="Starts, stops, imports, clock steps and so on.")] = False,
+    form: Annotated[
+        str | None,
+        typer.Option("--format", metavar="NAME", help="csv, toa5, json, parquet or netcdf. Default: by -o, or csv."),
+    ] = None,
+    decimal_comma: Annotated[
+        bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas, for spreadsheets.")
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Write corrected values, raw readings or means."""
+    from stationd.analysis import records
+    from stationd.analysis.aggregate import misfits
+    from stationd.analysis.export import data_table, parse_flags
+    from stationd.archive import Archive
+    from stationd.formats.writers import choose_format, write
+    from stationd.periods import parse_interval
+
+    station, output = load(config), None if str(output) == "-" else output
+    bounds, form = period(station, start, end), choose_format("json" if json else form, output)
+    names = [name.strip() for typed in channel or () for name in typed.split(",")]
+    with blaming("--every"):
+        seconds = None if every is None else parse_interval(every)
+    # Readings set aside are raw in any case.
+    kinds = {"--every": every, "--raw": raw and not aside, "--aside": aside, "--gaps": gaps, "--events": events}
+    if len(chosen := [option for option, given in kinds.items() if given]) > 1:
+        raise UsageError(f"{' and '.join(chosen)} make different tables. Give one of them")
+    if (aside or gaps or events) and (exclude or form in ("toa5", "netcdf") or (events and names)):
+        raise UsageError(
+            f"{chosen[0]} does not go with {'--exclude' if exclude else '--channel' if events and names else form}"
+        )
+
+    with Archive(station) as archive:
+        extent = archive.extent()  # a missing database fails here, before any output
+        if events:
+            table = records.events_table(archive, *bounds)
+        elif aside or gaps:
+            table = (records.aside_table if aside else records.gaps_table)(archive, names, *bounds)
+        else:
+            table = data_table(
+                archive,
+                names,
+                *bounds,
+                every=seconds,
+                raw=raw,
+                exclude=parse_flags(exclude or ()),
+                min_coverage=min_coverage,
+                scheme=sky_classes,
+            )
+        for misfit in misfits(station, names or station.channels, seconds) if seconds else ():
+            warn(misfit)
+        first, last = extent or (0, 0)
+        try:
+            with progress_bar("export") if output else nullcontext(lambda share: None) as progress:
+                blocks = _watched(table, max(first, bounds[0] or first), min(last, bounds[1] or last), progress)
+                write(replace(table, blocks=blocks), form, output, decimal_comma=decimal_comma)
+        except BrokenPipeError:
+            # The reader has what it wanted, as `head` does. Python would still try to flush on leaving.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _watched(table: "Table", first: int, last: int, progress: Callable[[float], None]) -> Iterator["Block"]:
+    block = None
+    for block in table.blocks:
+        yield block
+        progress(float(block.time[-1] - first) / max(last - first, 1))
+    if block is None:
+        warn(f"there are no {table.title} in this period")
