@@ -1,18 +1,88 @@
 """Settings of findings and alerts."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
-from pydantic import SecretStr
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SecretStr
 
-from stationd.config.values import Listed, Section
+from stationd.config.problems import suggest
+from stationd.config.values import Duration, Fraction, Listed, Section
+from stationd.periods import DAY, HOUR, MINUTE, MONTH
+from stationd.units import TEXT, parse_quantity, split_number
+
+Language = Literal["en", "pt-BR"]
+Kind = Literal[
+    "ring_slipped",
+    "tracker_off",
+    "sensor_stuck",
+    "sensor_drift",
+    "clock_offset",
+    "night_offset",
+    "calibration_due",
+    "instrument_silent",
+    "logger_clock",
+    "spool_backlog",
+    "disk_low",
+    "relay_wear",
+]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+def _language(text: object) -> object:
+    return {"pt": "pt-BR", "en": "en"}.get(str(text).lower().replace("_", "-").partition("-")[0], text)
 
 
 class AlertSettings(Section):
     urls: Annotated[tuple[SecretStr, ...], Listed] = ()
     """Apprise URLs, as in mailto://... or tgram://... ${VAR} is expanded when an alert is sent."""
-    language: Literal["en", "pt-BR"] = "en"
-    """The language of the messages."""
+    language: Annotated[Language, BeforeValidator(_language)] = "en"
+    """The language of the messages: en or pt-BR."""
+
+
+def _ignored(text: str) -> str:
+    kind, _, subject = (part.strip() for part in text.partition("/"))
+    if kind not in KINDS:
+        raise ValueError(f'"{kind}" is not a kind of finding. {suggest(kind, KINDS)}')
+    return f"{kind}/{subject}" if subject else kind
+
+
+def _irradiance(text: object) -> float:
+    return abs(parse_quantity(text, "irradiance", "W/m2"))
+
+
+def _size(text: object) -> int:
+    value, unit = split_number(text)
+    if unit.upper() not in ("MB", "GB") or value < 0:
+        raise ValueError(f'"{text}" is not a size. Write it like 500 MB or 2 GB')
+    return round(value * (10**6 if unit.upper() == "MB" else 10**9))
 
 
 class WatchSettings(Section):
-    pass
+    every: Duration = 5 * MINUTE
+    """Time between the daemon's looks at the recent data. Default: 5min."""
+    ignore: Annotated[tuple[Annotated[str, AfterValidator(_ignored)], ...], Listed] = ()
+    """Findings to switch off: a kind, as in night_offset, or a kind on one channel, as in sensor_stuck/battery."""
+    sensor_stuck: Duration = HOUR
+    """How long an irradiance may stay the same by day. Weather gets twelve times as long. Default: 1h."""
+    sensor_drift: Fraction = 0.05
+    """How far twin sensors may differ. Closure gets twice as much. Default: 5%."""
+    clock_offset: Duration = 20 * MINUTE
+    """How far the stamps may be from the sun. Default: 20min."""
+    night_offset: Annotated[float, PlainValidator(_irradiance), TEXT] = 10.0
+    """How far from zero an irradiance may read at night. Default: 10 W/m2."""
+    calibration_due: Duration = 24 * MONTH
+    """How long a radiometer's calibration lasts. Default: 24mo."""
+    instrument_silent: Duration = 10 * MINUTE
+    """How long an instrument may give no reading; never less than two of its intervals. Default: 10min."""
+    file_silent: Duration | None = Field(None, ge=DAY // 24)
+    """How old the newest reading of an imported instrument may be, as in 3d. Default: any age."""
+    logger_clock: Duration = 2 * MINUTE
+    """How far a logger's clock may be from the PC's. Default: 2min."""
+    spool_backlog: Duration = 10 * MINUTE
+    """How long the database may be out of reach. Default: 10min."""
+    disk_low: Annotated[int, PlainValidator(_size), TEXT] = 500_000_000
+    """The least free space. Default: 500 MB."""
+    relay_wear: int = Field(80_000_000, gt=0)
+    """Cycles of a 34970A relay. Default: 80000000, which is 80 % of the rated life without load."""
+
+    def ignores(self, kind: str, subject: str) -> bool:
+        return kind in self.ignore or f"{kind}/{subject}" in self.ignore
