@@ -1,16 +1,22 @@
 """Reads a station's data from Python: `stationd.read`, `stationd.read_frame` and `stationd.read_pvlib`."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stationd.analysis.aggregate import aggregate_all, misfits
+from stationd.analysis.export import data_table, parse_flags
 from stationd.archive import Archive
-from stationd.config import Station
+from stationd.config import IRRADIANCES, Station, load_station
 from stationd.errors import StationdError, UsageError
+from stationd.formats.writers.table import DTYPES, NO_COUNT, flag_texts
+from stationd.periods import parse_interval, parse_time
 from stationd.processing.matching import match, same_times
 from stationd.processing.means import MIN_COVERAGE
 from stationd.radiometry.sun import sun_at

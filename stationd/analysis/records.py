@@ -79,7 +79,7 @@ def _records(archive: Archive, title: str, columns: list[Column], rows: Iterator
     def blocks() -> Iterator[Block]:
         while some := list(islice(rows, _RECORDS_AT_ONCE)):
             time, *cells = zip(*some, strict=True)
-            arrays = [np.array(cell, DTYPES[column.kind]) for column, cell in zip(columns, cells, strict=True)]
-            yield Block(np.array(time, np.int64), arrays)
+            pairs = zip(columns, cells, strict=True)
+            yield Block(np.array(time, np.int64), [np.array(cell, DTYPES[column.kind]) for column, cell in pairs])
 
     return Table(archive.station, title, columns, blocks())
