@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from stationd.series import Ints
+from stationd.series import Ints, distinct
 
 MINUTE = 60
 HOUR = 3600
@@ -110,7 +110,7 @@ def edges(start: int, end: int, every: int, zone: tzinfo) -> Ints:
     first, last = local(start, zone).date(), local(end - 1, zone).date()
     ends = np.array([first, last], "datetime64[M]" if every == MONTH else "datetime64[D]")
     dates = np.arange(ends[0], ends[1] + 2).astype("datetime64[D]")
-    bounds = np.unique(np.array([day_start(day, zone) for day in dates.tolist()], np.int64))
+    bounds = distinct(np.array([day_start(day, zone) for day in dates.tolist()], np.int64))
     if every >= DAY:
         return bounds
     bounds = np.concatenate([*map(np.arange, bounds[:-1], bounds[1:], [every] * len(bounds)), bounds[-1:]])

@@ -15,6 +15,12 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
+def distinct(values: NDArray[Any]) -> Ints:
+    """Sorted, without repeats. np.unique is slower on whole numbers, and imports 3 MB of masked arrays."""
+    ordered = np.sort(values).astype(np.int64, copy=False)
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+
+
 class Doubt(IntFlag):
     """What was known against a reading when it was taken. Stored, so the numbers never change."""
 

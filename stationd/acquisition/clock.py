@@ -188,7 +188,7 @@ class ClockWatch:
             error = wall - monotonic - old.offset
             seconds = round(error) if old.doubt or abs(error) > 2 * STEP + DRIFT * (monotonic - old.began) else 0
             if seconds or old.doubt:
-                self._append(Move(wall, old.key, seconds))
+                self._append(Move(wall, old.key, old.moved + seconds))
                 old.offset, old.moved, old.doubt, old.doubt_ends = old.offset + seconds, old.moved + seconds, "", None
                 self._newest = wall if seconds else min(self._newest, wall)
             if seconds:

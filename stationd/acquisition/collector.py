@@ -34,6 +34,7 @@ class Collector(Worker):
         self.delay = min(2.0, instrument.interval / 4)  # the logger needs a moment to write the slot's record
         self._path = station.state_file(f"{instrument.name}.cursor.json")
         self._memory: dict[str, Any] | None = None
+        self._saved = self._path.exists()
         self._previous = (-2, 0)  # the last record's number and time
         self._step = instrument.interval
 
@@ -62,6 +63,8 @@ class Collector(Worker):
     def _collect(self) -> None:
         if self._memory is None:
             self._memory = {"cursor": None, "units": {}} | read_json(self._path)
+        elif self._saved and not self._path.exists():  # a restore or a recovery asks for all records again
+            self._memory["cursor"], self._saved = None, False
         while not self.stopping:
             with self.deadline():
                 collection = self.logger.collect(self._memory["cursor"])
@@ -73,6 +76,7 @@ class Collector(Worker):
                 self._memory["cursor"] = collection.cursor
                 with suppress(OSError):  # an older cursor brings nothing worse than duplicates
                     write_json(self._path, self._memory)
+                    self._saved = True
             missing = self.status.missing
             if sound := [record for record in entry.records if not record[3]]:
                 time, _, absent, _ = max(sound, key=lambda record: record[0])

@@ -1,5 +1,6 @@
 """Runs a station: starts the workers and the writer, watches over them, reloads and stops."""
 
+import ctypes
 import logging
 import os
 import time
@@ -54,6 +55,7 @@ class Daemon:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             stack.enter_context(state_lock(self.station.state))
+            _share_one_heap()
             self.writer = Writer(self.station)
             self.writer.start()
             stack.callback(self._stop)
@@ -218,3 +220,9 @@ def _polling(instrument: Instrument, station: Station) -> object:
     """What a worker is built from."""
     zone = (instrument.clock or station.zone) if instrument.is_logger else None
     return instrument.driver, instrument.interval, zone, instrument.set_clock, instrument.settings, instrument.inputs
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap of its own. Python's threads take turns anyway, so that only costs memory."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(-8, 1)  # M_ARENA_MAX

@@ -60,6 +60,7 @@ class Move:
     time: float
     clock: str
     seconds: int
+    """From the first stamps, not from the last move: a kill may make the daemon say the same thing again."""
 
 
 Entry = Poll | Records | Event | Move

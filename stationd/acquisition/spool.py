@@ -15,7 +15,7 @@ from stationd.files import sync_folder
 
 SUFFIX = ".v1"
 SEGMENT_BYTES = 1_000_000
-READ_BYTES = 250_000
+READ_BYTES = 100_000
 HELD_BYTES = 8_000_000
 """What may wait in memory while the disk is full: about five days of five channels at 20 s."""
 

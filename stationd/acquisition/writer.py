@@ -12,7 +12,8 @@ from stationd.acquisition.recording import record
 from stationd.acquisition.spool import Spool
 from stationd.archive import Archive
 from stationd.config import Station
-from stationd.storage.database import DatabaseError
+from stationd.storage import salvage
+from stationd.storage.database import DatabaseDamaged, DatabaseError
 
 log = logging.getLogger("stationd")
 
@@ -20,6 +21,7 @@ LOCK_WAIT = 5.0
 LONGEST_BACK_OFF = 10.0
 STUCK = 1800.0
 """Seconds in one transaction after which only a restart can help."""
+SALVAGE_AT_MOST_EVERY = 3600.0
 SPOOL_DAMAGED = "its entry in the spool was damaged"
 
 
@@ -39,6 +41,7 @@ class Writer:
         self._bookmark: tuple[str, int] | None = None
         self._warned: set[str] = set()
         self._busy_since: float | None = None
+        self._salvaged = -float("inf")
         self._stopping = threading.Event()
         self._work = threading.Event()
         self._thread = threading.Thread(target=self._run, name="writer", daemon=True)
@@ -86,8 +89,11 @@ class Writer:
 
     def _drain(self) -> None:
         try:
-            while self._advance():
-                self._recovered()
+            try:
+                while self._advance():
+                    self._recovered()
+            except DatabaseDamaged:
+                self._salvage(damaged=True)
             self._recovered()
         except Exception as error:  # whatever it is, the spool keeps the readings
             expected = isinstance(error, DatabaseError | OSError)
@@ -111,6 +117,7 @@ class Writer:
             self._archive = self._bookmark = None
         archive = self._archive = self._archive or Archive(station, write=True, timeout=LOCK_WAIT)
         if self._bookmark is None:
+            self._salvage(damaged=False)
             with archive.store.transaction(write=True) as tx:
                 self._bookmark = tx.spool_position
         if not (oldest := self.spool.oldest()):
@@ -122,6 +129,26 @@ class Writer:
         elif sealed:
             self.spool.retire(segment)
         return offset < size or sealed or self._finish_first_drain(archive)
+
+    def _salvage(self, *, damaged: bool) -> None:
+        """Replace a damaged SQLite file, or finish doing so after an interruption."""
+
+        def progress() -> None:
+            self._busy_since = time.monotonic()
+
+        if self._archive is None:
+            return
+        # A failing disk would otherwise fill itself with one damaged copy after another.
+        if damaged and time.monotonic() - self._salvaged < SALVAGE_AT_MOST_EVERY:
+            raise DatabaseError(f"{self._archive.store.database.name} is damaged again. Check the disk")
+        if recovery := (salvage.recover if damaged else salvage.resume)(self._archive.store.database, progress):
+            self._archive.close()
+            self._bookmark, self._salvaged = None, time.monotonic()
+            log.error("%s", recovery.message)
+            self.spool.append(Event(time.time(), "database_damaged", "", recovery.message))
+            # Loggers may still hold what was lost.
+            for name in self.station.instruments:
+                self.station.state_file(f"{name}.cursor.json").unlink(missing_ok=True)
 
     def _finish_first_drain(self, archive: Archive) -> bool:
         if not self.tried.is_set():

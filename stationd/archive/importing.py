@@ -19,7 +19,7 @@ from stationd.errors import StationdError, UsageError
 from stationd.formats.readers import Chunk, ColumnNotFound, ReadOptions, Table, open_table
 from stationd.periods import DAY, HOUR, MONTH, edges, format_duration, iso
 from stationd.processing.calibration import CannotCalibrate, conversion
-from stationd.series import Ints
+from stationd.series import Ints, distinct
 from stationd.storage.catalog import Source
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
@@ -190,7 +190,7 @@ class _Import:
                 times[stamp] = _ends(chunk.time // 1000, stamp, self.instrument.interval, clock)
             end, step = (array[present] for array in times[stamp])
             source = np.zeros(len(end), np.int64)
-            for seconds in np.unique(step).tolist():
+            for seconds in distinct(step).tolist():
                 kind = Source(batch, self.instrument.name, unit, 0 if stamp == "instant" else seconds, seconds)
                 source[step == seconds] = tx.catalog.ensure_source(kind)
             stored = tx.points.stored(end, source, chunk.values[present, position])

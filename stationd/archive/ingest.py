@@ -9,7 +9,7 @@ from stationd.archive.archive import block_seconds
 from stationd.archive.window import Window, locate
 from stationd.config import Station
 from stationd.processing.links import linked
-from stationd.series import Array, Mask
+from stationd.series import Array, Mask, distinct
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
 
@@ -63,7 +63,7 @@ def ingest(
 
 
 def _pieces(readings: Mapping[str, Stored], length: int) -> Iterator[tuple[int, int]]:
-    times = np.unique(np.concatenate([np.empty(0, np.int64), *(part.time for part in readings.values())]))
+    times = distinct(np.concatenate([np.empty(0, np.int64), *(part.time for part in readings.values())]))
     at = 0
     while at < len(times):
         stop = int(np.searchsorted(times, times[at] + length))

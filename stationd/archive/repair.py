@@ -12,6 +12,7 @@ from stationd.archive.window import Window, locate
 from stationd.config import Station
 from stationd.errors import UsageError
 from stationd.periods import iso
+from stationd.series import distinct
 from stationd.storage.aside import SetAside
 from stationd.storage.catalog import Batch, Source
 from stationd.storage.points import Stored
@@ -51,10 +52,11 @@ def withdraw(archive: Archive, number: int) -> int:
     return count
 
 
-def move_batch(tx: Transaction, station: Station, key: str, seconds: int, now: float) -> None:
-    """Move the polls made under one wrong clock to their true time."""
-    batch = tx.catalog.find_batch(key)
-    if batch and (extent := tx.logbook.batch_extent(batch)):
+def move_batch(tx: Transaction, station: Station, key: str, total: int, now: float) -> None:
+    """Put the polls made under one wrong clock `total` seconds from their first stamps. Twice is the same as once."""
+    batch = tx.catalog.ensure_batch(key, "poll")
+    seconds = tx.catalog.shift_batch(batch, total)
+    if extent := tx.logbook.batch_extent(batch):
         start, end = extent[0], extent[1] + 1
         tx.logbook.move(None, batch, start, end, seconds)
         if seconds:  # otherwise the clock was right after all, and only its slots needed accounting for
@@ -117,7 +119,7 @@ def _take(tx: Transaction, station: Station, start: int, end: int, chosen: Choos
     """Lift the chosen readings out of the time line, and recompute what depended on them."""
     window, taken = Window(tx, station, tx.catalog.channel_ids(), start, end), {}
     for name, rows in window.rows.items():
-        sources = [number for number in np.unique(rows.source).tolist() if chosen(tx.catalog.source(number))]
+        sources = [number for number in distinct(rows.source).tolist() if chosen(tx.catalog.source(number))]
         mask = np.isin(rows.source, sources) & (rows.time >= start) & (rows.time < end) & ~np.isnan(rows.raw)
         if mask.any():
             taken[name], window.rows[name] = rows[mask], rows[~mask]
@@ -137,7 +139,7 @@ def _take_back(tx: Transaction, rows: Sequence[SetAside]) -> dict[str, Stored]:
 
 def _moved(tx: Transaction, readings: Stored, seconds: int) -> Stored:
     source = readings.source.copy()
-    for number in np.unique(readings.source).tolist():
+    for number in distinct(readings.source).tolist():
         old = tx.catalog.source(number)
         mine = readings.source == number
         source[mine] = tx.catalog.ensure_source(replace(old, moved=old.moved + seconds))

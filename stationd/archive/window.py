@@ -12,7 +12,7 @@ from stationd.processing.calibration import raw_flags
 from stationd.processing.links import linked, reach
 from stationd.processing.pipeline import process, process_scaled
 from stationd.processing.quality import is_scaled
-from stationd.series import Array, Ints, Mask, Series
+from stationd.series import Array, Ints, Mask, Series, distinct
 from stationd.storage.catalog import Source
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
@@ -134,7 +134,7 @@ class Window:
         values = values[~locate(measured.time, values.time)[1]]
         source = np.zeros(len(values), np.int64)
         shape = values.step * 2 + (values.span > 0)
-        for step, mean in (divmod(code, 2) for code in np.unique(shape).tolist()):
+        for step, mean in (divmod(code, 2) for code in distinct(shape).tolist()):
             kind = Source(0, "", "", step * mean, step)
             find = self.tx.catalog.find_source if made == UNPROCESSED else self.tx.catalog.ensure_source
             source[shape == step * 2 + mean] = find(kind) or 0

@@ -60,7 +60,7 @@ def read_instrument(
     if not timing or not files or (driver and not settings):
         return None
     instrument = Instrument(
-        name, timing.driver, timing.interval, timing.clock, timing.set_clock or None, files, driver, settings, {}
+        name, timing.driver, timing.interval, timing.clock, timing.set_clock, files, driver, settings, {}
     )
     if driver and timing.interval > DAY:
         report.error((*where, "interval"), "only files can be monthly: an instrument is polled every 1s to 1d")

@@ -35,7 +35,9 @@ class ConfigError(UsageError):
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or all of them."""
     by_lower = {choice.lower(): choice for choice in choices}
-    if near := difflib.get_close_matches(str(word).lower(), by_lower, n=1):
+    typed = str(word).lower()[:100]
+    swapped = [choice for choice in by_lower if sorted(choice) == sorted(typed)]  # the commonest slip
+    if near := swapped or difflib.get_close_matches(typed, by_lower, n=1):
         return f'Did you mean "{by_lower[near[0]]}"?'
     return f"Choose from: {', '.join(by_lower.values())}." if by_lower else "There are none to choose from."
 

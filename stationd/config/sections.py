@@ -8,7 +8,6 @@ from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, mode
 
 from stationd.config.values import (
     Altitude,
-    Duration,
     Fraction,
     Interval,
     Latitude,
@@ -21,6 +20,7 @@ from stationd.config.values import (
     UnitName,
     Zone,
 )
+from stationd.periods import parse_duration
 from stationd.units import (
     TEXT,
     TEXT_OR_NUMBER,
@@ -57,6 +57,11 @@ class Place(Section):
     """For display, for times typed without a zone, and for the bounds of a day. Default: UTC."""
 
 
+def _tolerance(text: object) -> int | None:
+    word = str(text).lower()
+    return None if word in ("false", "no") else parse_duration("2s" if word in ("true", "yes") else text)
+
+
 class Timing(Section):
     """What every instrument has."""
 
@@ -66,15 +71,8 @@ class Timing(Section):
     """Time between readings, from 1s to 1d. Files may also be 1mo."""
     clock: Zone | None = None
     """What the logger's or the file's clock keeps: UTC, an offset such as UTC-03:00, or a zone name."""
-    set_clock: Duration | Literal[False] = False
+    set_clock: Annotated[int | None, PlainValidator(_tolerance), WithJsonSchema({"type": ["string", "boolean"]})] = None
     """Loggers only: set the clock when it is off by more than this, as in 5s. `true` means 2s. Default: never."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _switch(cls, tree: dict[str, Any]) -> dict[str, Any]:
-        word = str(tree.get("set_clock", "false")).lower()
-        rest = {key: value for key, value in tree.items() if key != "set_clock"}
-        return rest if word in ("false", "no") else rest | {"set_clock": "2s" if word in ("true", "yes") else word}
 
 
 def _encoding(name: str) -> str:

@@ -15,7 +15,7 @@ from stationd.processing.matching import Match, match, same_times
 from stationd.processing.means import periods_between
 from stationd.processing.quality import compare, is_scaled, own_flags
 from stationd.radiometry.sun import Sun, sun_at
-from stationd.series import Array, Ints, Mask, Readings, Series, Timed
+from stationd.series import Array, Ints, Mask, Readings, Series, Timed, distinct
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class _Run:
         if derive.scale and len(times):
             middle = times.middle
             bounds = edges(int(middle.min()), int(middle.max()) + 1, derive.scale, self.station.zone)
-            times = periods_between(bounds)[np.unique(np.searchsorted(bounds, middle, "right") - 1)]
+            times = periods_between(bounds)[distinct(np.searchsorted(bounds, middle, "right") - 1)]
         return times[_within(derive, times)]
 
     def _apply(self, channel: Channel, step: Step, times: Timed, value: Array | None, flags: Ints) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from stationd.series import distinct
 from stationd.storage.upgrade import lock_schema
 
 Rows = NDArray[np.void]
@@ -110,11 +111,11 @@ class PostgresqlBulk(Bulk):
     def insert(self, rows: Rows) -> None:
         if not len(rows):
             return
-        for year in np.unique(rows["time"].astype("datetime64[s]").astype("datetime64[Y]")).astype(int) + 1970:
+        for year in distinct(rows["time"].astype("datetime64[s]").astype("datetime64[Y]").astype(int)) + 1970:
             self._ensure_partition(int(year))
         # Binary COPY has rows of one width only among those with the same NULLs.
         nulls = np.isnan(rows["raw"]) * 2 + np.isnan(rows["value"])
-        for pattern in np.unique(nulls):
+        for pattern in distinct(nulls):
             absent = {0: (), 1: ("value",), 2: ("raw",), 3: ("raw", "value")}[int(pattern)]
             self._copy(rows[nulls == pattern], [name for name in COLUMNS if name not in absent])
 

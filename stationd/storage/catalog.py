@@ -136,6 +136,13 @@ class Catalog:
         table = schema.batches
         self.connection.execute(update(table).where(table.c.id == number).values(withdrawn=int(time.time())))
 
+    def shift_batch(self, number: int, total: int) -> int:
+        """Note how far the batch is to stand from its first stamps, and return how far it has yet to go."""
+        table = schema.batches
+        done = self.connection.scalar(select(table.c.moved).where(table.c.id == number))
+        self.connection.execute(update(table).where(table.c.id == number).values(moved=total))
+        return total - int(done or 0)
+
     def ensure_configuration(self, recipe: str) -> int:
         if recipe not in self.memory.configurations:
             table, digest = schema.configurations, hashlib.sha256(f"{__version__}\n{recipe}".encode()).hexdigest()

@@ -134,6 +134,7 @@ class Database:
                 elif self.write:
                     connection.execute("PRAGMA journal_mode = WAL")
                     connection.execute("PRAGMA synchronous = FULL")
+                    connection.execute("PRAGMA cache_size = -500")  # writes go to the newest pages; the OS caches too
                     connection.execute("PRAGMA journal_size_limit = 16000000")
                     connection.execute("PRAGMA secure_delete = ON")  # so that a recovery revives no deleted row
             except sqlite3.Error:

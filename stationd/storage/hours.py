@@ -76,13 +76,10 @@ class Hours:
     def add(self, channels: Mapping[str, Stored]) -> None:
         """Count new samples in."""
         if channels:
-            start = min(int(stored.time[0]) for stored in channels.values()) - HOUR
-            known = self.read(channels, start, max(int(stored.time[-1]) for stored in channels.values()) + 1)
-            parts = []
-            for name, stored in channels.items():
-                new = self._summary(name, stored)
-                parts.append(_combined(np.concatenate([known[name][np.isin(known[name]["time"], new["time"])], new])))
-            self._write(np.concatenate(parts))
+            new = {name: self._summary(name, stored) for name, stored in channels.items()}
+            hours = np.concatenate([rows["time"] for rows in new.values()])
+            known = self.read(channels, hours.min(), hours.max() + 1)
+            self._write(np.concatenate([_combined(np.concatenate([known[name], new[name]])) for name in new]))
 
     def replace(self, channels: Mapping[str, Stored], start: int, end: int) -> None:
         """Summarise afresh the hours that start in the range, from all their samples."""

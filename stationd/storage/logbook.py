@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, select, update
 
-from stationd.series import Ints
+from stationd.series import Ints, distinct
 from stationd.storage import schema
 from stationd.storage.points import EARLIEST, LATEST
 
@@ -76,7 +76,7 @@ class Logbook:
 
     def fill_gaps(self, instrument: str, stamps: Mapping[str, Ints]) -> None:
         """Take the stamps that now have readings, by channel, out of the instrument's gaps."""
-        table, every = schema.gaps, np.unique(np.concatenate(list(stamps.values())))
+        table, every = schema.gaps, distinct(np.concatenate(list(stamps.values())))
         touched = (table.c.end_time > int(every[0]), table.c.start_time <= int(every[-1]))
         for number, gap in self._gaps(table.c.instrument == instrument, *touched):
             filled = stamps.get(gap.channel, every[:0]) if gap.channel else every

@@ -87,7 +87,7 @@ class _Salvage:
                 self._roots[values[1]] = values[3]
             row = [key, *values[1:]] if values[0] is None else values
             for table in (table for table, fits in shapes.items() if fits(row)):
-                self._add(table.name, *row)
+                self._insert(table, row)
 
     def copy_points(self) -> None:
         fits, sources, configurations = _shape(schema.points), self._ids("sources"), self._ids("configurations")
@@ -122,7 +122,8 @@ class _Salvage:
         for source, orphans in self._orphans.items():
             batch = self._lost_batch(max(self._ids("batches") | {0}) + 1, orphans.station) if orphans.measured else 0
             step = min(orphans.step or 1, 31 * DAY)
-            self._add("sources", source, orphans.station, batch, "", UNKNOWN_UNIT * orphans.measured, 0, step, 0, 0)
+            unit = UNKNOWN_UNIT if orphans.measured else ""
+            self._add(schema.sources, id=source, station_id=orphans.station, batch_id=batch, unit=unit, step=step)
             self.lost.add("the unit and averaging of some readings")
         self._name_stations()
 
@@ -130,22 +131,22 @@ class _Salvage:
         # The index that keeps names unique holds a second copy of them.
         for entry in self.pages.index(self._roots.get("sqlite_autoindex_channels_1", 0)):
             if list(map(type, entry)) == [int, str, int]:
-                self._add("channels", entry[2], *entry[:2], 0)
+                self._add(schema.channels, station_id=entry[0], name=entry[1], id=entry[2])
         for channel in self._channels.keys() - self._ids("channels"):
-            self._add("channels", channel, self._channels[channel], f"lost_channel_{channel}", 0)
+            self._add(schema.channels, id=channel, station_id=self._channels[channel], name=f"lost_channel_{channel}")
             self.lost.add(f"the name of lost_channel_{channel}")
 
     def _name_stations(self) -> None:
         for entry in self.pages.index(self._roots.get("sqlite_autoindex_stations_1", 0)):
             if list(map(type, entry)) == [str, int]:
-                self._add("stations", entry[1], entry[0], "", 0)
+                self._add(schema.stations, name=entry[0], id=entry[1])
         for station, recipe in self.sql.execute("SELECT station_id, recipe FROM configurations"):
             with suppress(ValueError, LookupError, TypeError):
-                self._add("stations", station, str(json.loads(recipe)["station"]["name"]), "", 0)
+                self._add(schema.stations, id=station, name=str(json.loads(recipe)["station"]["name"]))
         owned = (name for name, table in schema.metadata.tables.items() if "id" in table.c and "station_id" in table.c)
         owners = self.sql.execute(" UNION ".join(f"SELECT station_id FROM {name}" for name in (*owned, "runs")))
         for station in {station for (station,) in owners} - self._ids("stations"):
-            self._add("stations", station, f"lost_station_{station}", "", 0)
+            self._add(schema.stations, id=station, name=f"lost_station_{station}")
             self.lost.add(f"the name of lost_station_{station}")
 
     def _note_orphan(self, source: int, station: int, time: int, *, measured: bool) -> None:
@@ -154,7 +155,7 @@ class _Salvage:
             orphans.time, orphans.step = time, min(orphans.step or apart, apart)
 
     def _lost_batch(self, batch: int, station: int) -> int:
-        self._add("batches", batch, station, f"lost {batch}", "lost", "", 0, 0, None, None, None)
+        self._add(schema.batches, id=batch, station_id=station, key=f"lost {batch}", kind="lost")
         self.lost.add("the origin of some readings")
         return batch
 
@@ -168,5 +169,10 @@ class _Salvage:
     def _ids(self, table: str) -> set[int]:
         return {number for (number,) in self.sql.execute(f"SELECT id FROM {table}")}
 
-    def _add(self, table: str, *values: object) -> None:
-        self.sql.execute(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(values))})", values)
+    def _add(self, table: Table, **known: object) -> None:
+        """Add a stand-in, empty in all that is not known."""
+        empty = {column.name: None if column.nullable else column.type.python_type() for column in table.columns}
+        self._insert(table, list((empty | known).values()))
+
+    def _insert(self, table: Table, row: list[Any]) -> None:
+        self.sql.execute(f"INSERT OR IGNORE INTO {table.name} VALUES ({', '.join('?' * len(row))})", row)

@@ -63,6 +63,7 @@ batches = Table(
     Column("first_time", BigInteger),
     Column("last_time", BigInteger),
     Column("withdrawn", BigInteger),
+    Column("moved", BigInteger),  # seconds by which the daemon has corrected this clock's polls
     UniqueConstraint("station_id", "key"),
 )
 

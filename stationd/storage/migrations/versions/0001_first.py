@@ -42,7 +42,7 @@ def upgrade() -> None:
     _table(
         "batches",
         "id:int station_id:int key:text kind:text label:text created:big readings:big "
-        "first_time:big? last_time:big? withdrawn:big?",
+        "first_time:big? last_time:big? withdrawn:big? moved:big?",
         sa.UniqueConstraint("station_id", "key"),
     )
     _table(
