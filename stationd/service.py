@@ -1,5 +1,6 @@
 """Fits the bundled systemd units to one installation and one station file."""
 
+import os
 import pwd
 import re
 import shlex
@@ -105,6 +106,8 @@ class Service:
         access += [f"BindReadOnlyPaths={_quoted(path)}" for path in needed if _hidden(path) and path not in writable]
         for path in (path for path in writable if not (path == STATE == self.state)):
             access.append(f"{'BindPaths' if _hidden(path) else 'ReadWritePaths'}={_quoted(path)}")
+        if _hidden(link := Path(os.path.normpath(self.station.state))) and link != self.state:
+            access.append(f"BindPaths={_quoted(link)}")  # a link to the state folder would be hidden too
         changes = {
             "/opt/stationd/bin/stationd": " ".join(map(_quoted, self.program)),
             "/etc/stationd/station.yaml": _quoted(self.station.path),

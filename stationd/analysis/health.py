@@ -18,8 +18,6 @@ from stationd.storage.salvage import damaged_files
 
 STATUS_LAG = 30
 """Seconds by which the status file may be behind."""
-LOW_DISK = 200_000_000
-LOGGER_DRIFT = 120
 
 MESSAGES = {
     "never_run": "stationd has never run in {folder}. Start it, or point `state:` at the service's folder",
@@ -134,11 +132,13 @@ def assess(station: Station, now: float | None = None) -> Health:
         database_error=database_error,
         reload_error=live.reload_error if live else "",
     )
-    problems = list(_running_problems(health, live)) if live else [_absence(station, status, now)] if polled else []
+    problems = (
+        list(_running_problems(station, health, live)) if live else [_absence(station, status, now)] if polled else []
+    )
     if database_error:
         problems.append(Problem("database_error", {"error": database_error}))
     problems += [Problem("database_damaged", {"file": str(kept)}) for kept in (damaged_files(file) if file else [])]
-    if free < LOW_DISK:
+    if free < station.watch.disk_low and not station.watch.ignores("disk_low", ""):
         problems.append(Problem("disk_low", {"megabytes": free // 10**6, "folder": str(folder)}))
     return replace(health, problems=tuple(problems))
 
@@ -182,7 +182,7 @@ def _absence(station: Station, status: Status | None, now: float) -> Problem:
     return Problem("daemon_stopped", {})
 
 
-def _running_problems(health: Health, status: Status) -> Iterator[Problem]:
+def _running_problems(station: Station, health: Health, status: Status) -> Iterator[Problem]:
     for name, one in health.instruments.items():
         since = status.instruments[name].failing_since if name in status.instruments else None
         # One failed poll between good ones needs nobody.
@@ -196,8 +196,9 @@ def _running_problems(health: Health, status: Status) -> Iterator[Problem]:
         elif not one.error:
             for channel, cause in one.missing.items():
                 yield Problem("channel_missing", {"instrument": name, "channel": channel, "cause": cause})
-        if one.clock_offset and abs(one.clock_offset) > LOGGER_DRIFT and not status.clock_doubt:
-            yield Problem("logger_clock", {"instrument": name, "seconds": round(one.clock_offset)})
+        offset = 0 if status.clock_doubt or station.watch.ignores("logger_clock", name) else one.clock_offset or 0
+        if abs(offset) > station.watch.logger_clock:
+            yield Problem("logger_clock", {"instrument": name, "seconds": round(offset)})
     if status.clock_doubt:
         yield Problem("clock_doubt", {"reason": status.clock_doubt})
     if status.spool_error:

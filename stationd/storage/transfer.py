@@ -20,7 +20,7 @@ Progress = Callable[[float], None]
 Ids = dict[Table, dict[int, int]]
 """For each table that others refer to, what stands for each of its ids."""
 
-BLOCK_ROWS = 50_000
+BLOCK_ROWS = 20_000
 _REFERS = {
     "channel_id": schema.channels,
     "configuration_id": schema.configurations,
@@ -134,18 +134,23 @@ def emptied(old: Part, name: str) -> Part:
 
 
 def transfer(source: Part, target: Part, progress: Progress = lambda share: None) -> dict[str, int]:
-    """Fill an empty station, read both back, and raise unless they agree. The caller commits."""
+    """Fill an empty station, read it back, and raise unless it agrees with the source. The caller commits."""
     counts = {table.name: source.count(table) for table in (*_REFERRED, *_PLAIN)}
     done = 0
 
-    def advance(rows: int) -> None:
+    def advance(rows: Rows) -> None:
         nonlocal done
-        done += rows
-        progress(done / max(3 * counts["points"], 1))
+        done += len(rows)
+        progress(done / max(2 * counts["points"], 1))
+
+    def write(rows: Rows) -> None:
+        with target.database.explaining():
+            bulk_for(target.connection, target.station).insert(_renumbered_points(rows.copy(), ids, source))
+        advance(rows)
 
     with target.database.explaining():
-        _copy(source, target, advance)
-    expected, found = _digests(source, advance), _digests(target, advance)
+        ids = _copy_all_but_points(source, target)
+    expected, found = _digests(source, write), _digests(target, advance)
     wrong = [
         table.name for table in found if expected[table] != found[table] or counts[table.name] != target.count(table)
     ]
@@ -154,16 +159,11 @@ def transfer(source: Part, target: Part, progress: Progress = lambda share: None
     return counts
 
 
-def _copy(source: Part, target: Part, advance: Callable[[int], None]) -> None:
+def _copy_all_but_points(source: Part, target: Part) -> Ids:
     # New ids rise as the old ones do, which `hours` and `_digests` rely on.
     ids: Ids = {table: {0: 0} for table in _REFERRED}
     owner = {"station_id": target.station}
-    for table in (*_REFERRED, *_PLAIN):
-        if table is schema.points:
-            for rows in source.points():
-                bulk_for(target.connection, target.station).insert(_renumbered_points(rows, ids, source))
-                advance(len(rows))
-            continue
+    for table in (table for table in (*_REFERRED, *_PLAIN) if table is not schema.points):
         for piece in source.rows(table):
             made = [_renumbered(row, ids, source) | owner for row in piece]
             if table in ids:
@@ -172,9 +172,10 @@ def _copy(source: Part, target: Part, advance: Callable[[int], None]) -> None:
                 }
             else:
                 target.connection.execute(insert(table), made)
+    return ids
 
 
-def _digests(part: Part, advance: Callable[[int], None]) -> dict[Table, int]:
+def _digests(part: Part, on_points: Callable[[Rows], None]) -> dict[Table, int]:
     """A hash of each table that is the same on either engine and under any ids, as each id counts by its rank."""
     ranks: Ids = {table: {0: 0} for table in _REFERRED}
     digests = dict.fromkeys((*_REFERRED, *_PLAIN), 0)
@@ -188,11 +189,11 @@ def _digests(part: Part, advance: Callable[[int], None]) -> dict[Table, int]:
             digests[table] += int.from_bytes(hashlib.sha256(repr((rank, values)).encode()).digest())
     points = hashlib.sha256()
     for rows in part.points():
+        on_points(rows)
         rows = _renumbered_points(rows, ranks, part)
         for name in ("raw", "value"):
             rows[name] = np.where(np.isnan(rows[name]), np.nan, rows[name] + 0.0)
         points.update(rows.tobytes())
-        advance(len(rows))
     return digests | {schema.points: int.from_bytes(points.digest())}
 
 

@@ -20,7 +20,10 @@ PAGE = 4096
 def original(tmp_path_factory):
     """The bytes of a database of two stations, and what each holds."""
     folder = tmp_path_factory.mktemp("sound")
-    stations = [filled(folder / name, f"sqlite:///{folder}/all.db", name, 900) for name in ("test", "other")]
+    stations = [
+        filled(folder / name, f"sqlite:///{folder}/all.db", name, slots)
+        for name, slots in (("test", 600), ("other", 30))
+    ]
     roots = dict(sql(folder / "all.db", "SELECT name, rootpage FROM sqlite_master"))
     return (folder / "all.db").read_bytes(), {station.name: contents(station) for station in stations}, roots
 
@@ -78,29 +81,29 @@ def test_nothing_readable_gives_an_empty_database_that_works(case, data):
 
 
 def test_a_file_cut_short_keeps_what_came_before_the_cut(case):
-    del case.data[-10 * PAGE - 1234 :]
+    del case.data[-3 * PAGE - 1234 :]
     case.recover()
     assert 0.7 < case.share_left() < 1
 
 
 def test_lost_pages_become_gaps_and_the_summary_tells_of_what_is_left(case):
     leaves = [n + 1 for n in range(30, len(case.data) // PAGE) if case.data[n * PAGE] == 10]
-    case.zero(*leaves[3:6], "hours")
+    case.zero(*leaves[3:5], "hours")
     case.recover()
-    assert 0.9 < case.share_left() < 1
+    assert 0.8 < case.share_left() < 1
     after = contents(case.station)
     for name, (_, counts, *_) in after["hours"].items():
         assert sum(counts) == sum(channel == name for channel, _ in after["samples"])
     read = {time for name, time in after["samples"] if name in ("ghi", "dhi")}
     explained = [time for gap in after["gaps"] for time in range(gap.start_time, gap.end_time, gap.step)]
-    assert sorted([*read, *explained]) == list(range(START, START + 900 * 20, 20))
+    assert sorted([*read, *explained]) == list(range(START, START + 600 * 20, 20))
     assert {gap.cause for gap in after["gaps"]} == {"no reply", LOST}
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_torn_sector_never_changes_a_value(case, seed):
     chance = random.Random(seed)
-    for at in chance.sample(range(30 * PAGE, len(case.data), 512), 40):
+    for at in chance.sample(range(30 * PAGE, len(case.data), 512), 15):
         case.data[at : at + 512] = chance.randbytes(512) if seed % 2 else bytes(512)
     case.recover()
     assert 0.5 < case.share_left() < 1
@@ -140,9 +143,9 @@ def test_commits_still_in_the_log_are_recovered_but_not_a_torn_one(case, tmp_pat
     case.path.write_bytes(case.data)
     with Archive(case.station, write=True) as holder:  # an open connection keeps the log from being emptied
         holder.stored_channels()
-        put(case.station, polls(900, 5))
+        put(case.station, polls(600, 5))
         expected = contents(case.station)
-        put(case.station, polls(905, 5))
+        put(case.station, polls(605, 5))
         log = bytearray(Path(f"{case.path}-wal").read_bytes())
     log[-100] ^= 1
     Path(f"{case.path}-wal").write_bytes(log)

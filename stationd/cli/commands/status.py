@@ -1,0 +1,71 @@
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_table
+
+if TYPE_CHECKING:
+    from stationd.analysis.health import Health
+
+PANEL = OPERATE
+
+
+def command(config: Config = None, json: Json = False) -> None:
+    """Show whether the station is recording. The exit status is 1 when something needs the operator."""
+    from stationd.analysis.findings import remembered_findings
+    from stationd.analysis.health import assess
+
+    station = load(config)
+    health, findings = assess(station), [finding for finding in remembered_findings(station) if finding.open]
+    ok = health.ok and not findings
+    if json:
+        listed = [finding.as_json() for finding in findings]
+        print_json({"station": station.name, "ok": ok, **_as_json(health), "findings": listed})
+    else:
+        _print(station.name, health)
+        print("\nAll is well." if ok else "\nNeeds attention:")
+        for problem in health.problems:
+            print(f"- {problem.message}")
+        said = {(problem.code, problem.parameters.get("instrument", "")) for problem in health.problems}
+        for finding in (finding for finding in findings if finding.key not in said):
+            print(f"- {finding.message()} {finding.action()}")
+    if not ok:
+        raise typer.Exit(1)
+
+
+def _as_json(health: "Health") -> dict[str, Any]:
+    from stationd.periods import iso
+
+    content = asdict(health)
+    times = [(content, "time"), (content, "started"), *((i, "last_reading") for i in content["instruments"].values())]
+    for holder, key in times:
+        holder[key] = None if holder[key] is None else iso(holder[key])
+    problems = [asdict(problem) | {"message": problem.message} for problem in health.problems]
+    return content | {"delivering": health.delivering, "problems": problems}
+
+
+def _print(name: str, health: "Health") -> None:
+    from stationd.analysis.health import format_age
+    from stationd.periods import format_duration
+
+    running = "not running" if health.started is None else f"running for {format_age(health.time - health.started)}"
+    print(f"{name}: stationd is {running}\n")
+    rows = [
+        (
+            one.name,
+            format_duration(one.interval),
+            "none" if one.age is None else f"{format_age(one.age)} ago",
+            "" if one.completeness is None else f"{one.completeness:.1%}",
+            one.error or ("delivering" if one.delivering else "silent"),
+        )
+        for one in health.instruments.values()
+    ]
+    if rows:
+        print_table(["instrument", ">interval", ">last reading", ">today", "state"], rows)
+        print()
+    clock = {True: "synchronised", False: "not synchronised", None: "unknown"}[health.clock_synchronised]
+    held = f", and {health.spool_held} entries in memory only" if health.spool_held else ""
+    print(f"spool     {health.spool_bytes / 1000:.1f} kB waiting{held}")
+    print(f"disk      {health.disk_free / 1e9:.1f} of {health.disk_total / 1e9:.1f} GB free")
+    print(f"clock     {'in doubt' if health.clock_doubt else clock}")
