@@ -1,4 +1,5 @@
 import logging
+import subprocess
 import sys
 import tempfile
 import threading
@@ -13,6 +14,8 @@ import typer
 from stationd.cli.common import START, Duration, number, on_signals, print_table, seconds, table
 
 if TYPE_CHECKING:
+    import socket
+
     from stationd.archive import Archive
     from stationd.config import Station
 
@@ -22,19 +25,33 @@ COLUMNS = ["channel", "time", ">raw", ">corrected", "unit", "flags", ">at last n
 
 def command(
     duration: Duration = None,
-    port: Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="The dashboard's port.")] = 8080,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="P", min=0, max=65535, help="The dashboard's port. Default: 8080, or else a free one."),
+    ] = None,
 ) -> None:
     """Run a simulated station in a scratch folder, with a month of history and the dashboard."""
     from stationd.acquisition.daemon import Daemon
     from stationd.archive import Archive
     from stationd.simulation.demo import Demo
+    from stationd.web.listener import url_of
 
     limit = seconds(duration)
     logging.getLogger("stationd").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory(prefix="stationd-demo-") as folder, Demo(Path(folder), time.time()) as demo:
+    with (
+        _listen(port) as listener,
+        tempfile.TemporaryDirectory(prefix="stationd-demo-") as folder,
+        Demo(Path(folder), time.time()) as demo,
+    ):
         daemon, stopping = Daemon(demo.station), threading.Event()
         history = threading.Thread(target=demo.write_history, args=(stopping,))
-        with on_signals(daemon.ask_to_stop), daemon, Archive(demo.station) as archive:
+        with (
+            on_signals(daemon.ask_to_stop),
+            daemon,
+            _dashboard(demo.station, listener),
+            Archive(demo.station) as archive,
+        ):
+            print(f"The dashboard is at {url_of(listener)}")
             print(f"A simulated station is running from {demo.station.path}. Ctrl-C stops it and removes its folder.")
             print(f"In another terminal, try `stationd qc -c {demo.station.path}`.\n", flush=True)
             history.start()
@@ -44,6 +61,35 @@ def command(
             finally:
                 stopping.set()
                 history.join()
+
+
+def _listen(port: int | None) -> "socket.socket":
+    """Opened here, so that the address can be printed and visited while the dashboard is still starting."""
+    from stationd.config.web import WebSettings
+    from stationd.web.listener import PortBusy, listen
+
+    default = WebSettings()
+    try:
+        return listen(default.host, default.port if port is None else port)
+    except PortBusy:
+        if port is not None:
+            raise
+        return listen(default.host, 0)
+
+
+@contextmanager
+def _dashboard(station: "Station", listener: "socket.socket") -> Iterator[None]:
+    """A process of its own, as at a real station. It ends when its standard input closes, however this one ends."""
+    descriptor = listener.fileno()
+    arguments = [sys.executable, "-Pm", "stationd", "web", "-c", str(station.path), "--parent-socket", str(descriptor)]
+    # In its own session it does not hear Ctrl-C, which could catch it in the middle of an import.
+    with subprocess.Popen(
+        arguments, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, pass_fds=[descriptor], start_new_session=True
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 @contextmanager

@@ -1,0 +1,36 @@
+from typing import Annotated
+
+import typer
+
+from stationd.cli.common import OPERATE, Config, load, on_signals
+
+PANEL = OPERATE
+
+
+def command(
+    config: Config = None,
+    host: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Default: web.host, or 127.0.0.1. Others need web.password or web.token."),
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="P", min=0, max=65535, help="Default: web.port, or 8080. 0 takes a free port."),
+    ] = None,
+    parent_socket: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Serve the read-only dashboard, its JSON API, /metrics and /healthz."""
+    from stationd.web.app import build_app
+    from stationd.web.listener import listen, url_of
+    from stationd.web.server import inherit, server_for
+    from stationd.web.source import Source
+
+    inherited = None if parent_socket is None else inherit(parent_socket)
+    station = load(config)
+    host = station.web.host if host is None else host
+    server = server_for(build_app(Source(station, host)))
+    listener = inherited or listen(host, station.web.port if port is None else port)
+    # uvicorn raises the signal again once it has stopped, which must not end the process as a failure.
+    with listener, on_signals(lambda: setattr(server, "should_exit", True)):
+        print(f"The dashboard of {station.name} is at {url_of(listener)}", flush=True)
+        server.run([listener])

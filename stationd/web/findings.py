@@ -1,0 +1,40 @@
+"""The findings of a period: those in its samples, and those that the daemon has seen."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from stationd.analysis.findings import Finding, find, remembered_findings
+from stationd.archive import Archive
+from stationd.periods import HOUR
+from stationd.web.charts import read_hours
+
+MOST_SAMPLES = 3_000_000
+
+
+def findings(archive: Archive, start: int, end: int, now: int) -> tuple[int, list[Finding]]:
+    """The open ones first, then the newest; and from when the samples were searched, as too many are cut short."""
+    # The hour under way is left to the daemon, so that one search serves every page until the next hour.
+    settled = min(end, now - now % HOUR)
+    hours = read_hours(archive, list(archive.station.channels), start, settled).values()
+    times, samples = (np.concatenate([getattr(one, column) for one in hours]) for column in ("start", "samples"))
+    newest_first = np.argsort(-times)
+    beyond = times[newest_first][np.cumsum(samples[newest_first]) > MOST_SAMPLES]
+    first = int(beyond[0]) + HOUR if len(beyond) else start
+    fingerprint = int(samples.sum()), sum(float(one.total.sum()) + int(one.flags.sum()) for one in hours)
+    found = list(_search(archive, first, settled, fingerprint)) if first < settled else []
+    for seen in remembered_findings(archive.station):
+        if seen.start < end and (seen.end >= start or seen.open):
+            same = [one for one in found if one.key == seen.key and one.start <= seen.end and seen.start <= one.end]
+            fullest = max([seen, *same], key=lambda one: one.end - one.start)
+            found = [*(one for one in found if one not in same), replace(fullest, open=seen.open)]
+    return first, sorted(found, key=lambda one: (not one.open, -one.end))
+
+
+@lru_cache(16)
+def _search(archive: Archive, start: int, end: int, fingerprint: object) -> tuple[Finding, ...]:
+    """The fingerprint changes when the period's samples do, as by an import or by reprocessing."""
+    # What is open at the end of a past period may be long over.
+    reaches_newest = (archive.extent() or (end, end))[1] <= end + HOUR
+    return tuple(replace(one, open=one.open and reaches_newest) for one in find(archive, start, end))

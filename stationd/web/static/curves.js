@@ -1,0 +1,186 @@
+// The chart card: the period, the channels shown, and the download of both.
+
+import { $, address, button, element, fill, latestOnly, say, styled, texts } from "./common.js";
+import { explain } from "./explain.js";
+import { Plot } from "./plot.js";
+import { DAY, dayStart, duration, fromWall, isoDate, period, wall } from "./time.js";
+
+const PRESET_DAYS = { week: 7, month: 30, year: 365 };
+const [SHORTEST, LONGEST] = [10, 60 * 365 * DAY];
+const GAPS_LISTED = 3;
+
+export const isIrradiance = (channel) => channel.unit === "W/m2";
+
+let station, now, shown, view, answer;
+let [plots, layout, loaded, loading] = [[], "", {}, 0];
+
+export const currentView = () => view;
+
+export function setStation(described) {
+  station = described;
+  const names = station.channels.map((channel) => channel.name);
+  const main = station.channels.filter((channel) => channel.primary && isIrradiance(channel));
+  shown = shown?.filter((name) => names.includes(name)) ?? [];
+  if (!shown.length) shown = main.length ? main.map((channel) => channel.name) : names.slice(0, 1);
+  const measured = station.channels.filter((channel) => channel.instrument);
+  const chosen = $("raw").value;
+  const option = ({ name }) => new Option(`${texts.raw_against}: ${name}`, name, false, name === chosen);
+  $("raw").replaceChildren(new Option(`${texts.raw_against}…`, ""), ...measured.map(option));
+  drawChips();
+  loaded = {};
+}
+
+// Called with each /api/now. A view that reaches the present is read again when there is something new to draw.
+export function follow(latest) {
+  now = latest;
+  if (now.database_error) return note(texts.no_chart);
+  if (loading) return;
+  const due = now.time - loaded.time >= loaded.resolution / 20;
+  const fresh = now.newest !== loaded.newest && view?.to > (loaded.newest ?? 0);
+  if (!loaded.time || (due && fresh)) load();
+}
+
+export function showPeriod(from, to, channel) {
+  if (channel && !shown.includes(channel) && station.channels.some(({ name }) => name === channel)) toggle(channel);
+  zoom(from, to);
+  $("curves").scrollIntoView({ behavior: "smooth" });
+}
+
+// The period lives in the address, so that it can be bookmarked and Back undoes a zoom.
+function zoom(from, to) {
+  const length = Math.min(Math.max(to - from, SHORTEST), LONGEST);
+  const start = Math.round(Math.min(Math.max((from + to - length) / 2, -2e9), 5e9));
+  location.hash = `${start},${start + Math.round(length)}`;
+}
+
+function wanted() {
+  const hash = location.hash.slice(1);
+  const [from, to] = /^-?\d{1,10},-?\d{1,10}$/.test(hash) ? hash.split(",").map(Number) : [];
+  if (from < to) return { from, to };
+  const last = dayStart((now.newest ?? now.time) - 1, 1);
+  if (Object.hasOwn(PRESET_DAYS, hash)) return { preset: hash, from: dayStart(last, -PRESET_DAYS[hash]), to: last };
+  // A daily or monthly mean lies well before its stamp.
+  const lead = Math.max(...station.channels.map(({ interval }) => (interval < DAY ? 0 : interval)));
+  if (hash === "all") return { preset: hash, from: Math.min(dayStart((now.oldest ?? last) - lead), last - DAY), to: last };
+  return { preset: "latest", ...now.opening };
+}
+
+const ask = latestOnly(
+  (body) => {
+    answer = body;
+    loaded.resolution = Math.max(...Object.values(body.channels).map((curve) => curve.resolution));
+    draw();
+  },
+  (message) => {
+    loaded = {};
+    note(message);
+  },
+);
+
+async function load() {
+  if (!station || !now) return;
+  view = wanted();
+  const { from, to } = view;
+  const raw = $("raw").value;
+  loaded = { time: now.time, newest: now.newest, resolution: 0 };
+  fill("period", period(from, to));
+  if (document.activeElement !== $("day")) $("day").value = isoDate(wall(from));
+  for (const one of $("presets").children) one.setAttribute("aria-pressed", one.dataset.preset === view.preset);
+  const measured = station.channels.filter(({ name, instrument }) => instrument && shown.includes(name));
+  $("download").href = address("export.csv", { from, to, channel: shown });
+  $("download-raw").href = address("export.csv", { from, to, channel: measured.map(({ name }) => name), raw: true });
+  const channel = [...new Set(raw ? [...shown, raw] : shown)];
+  const points = $("plots").clientWidth < 600 ? 400 : 1000;
+  loading++;
+  await ask("series", { from, to, channel, points, raw: Boolean(raw) }).finally(() => loading--);
+}
+
+function note(text) {
+  fill("chart-note", text);
+  $("chart-note").hidden = !text;
+}
+
+// A panel for each unit, and one for raw against corrected, as lists of [line, curve].
+function panels() {
+  const pair = ({ name, colour, unit }) => [{ name, colour, unit }, answer.channels[name]];
+  const drawn = station.channels.filter(({ name }) => shown.includes(name) && answer.channels[name]);
+  drawn.sort((a, b) => isIrradiance(b) - isIrradiance(a));
+  const groups = new Map();
+  for (const channel of drawn) {
+    const key = channel.unit || `${channel.name}?`;
+    const sky = [{ name: texts.extraterrestrial, colour: "--sky", unit: channel.unit, sky: true }, answer.extraterrestrial];
+    groups.set(key, [...(groups.get(key) ?? (isIrradiance(channel) ? [sky] : [])), pair(channel)]);
+  }
+  const compared = station.channels.find(({ name }) => name === $("raw").value && answer.channels[name]?.raw);
+  if (!compared) return [...groups.values()];
+  const { time, span, step, raw, raw_units } = answer.channels[compared.name];
+  const line = { name: texts.raw, colour: "--ink", unit: raw_units.join(", "), raw: true };
+  return [...groups.values(), [pair(compared), [line, { time, span, step, value: raw }]]];
+}
+
+function draw() {
+  const all = panels();
+  const lines = all.map((panel) => panel.map(([line]) => line));
+  if (layout !== JSON.stringify(lines)) {
+    layout = JSON.stringify(lines);
+    plots.forEach((plot) => plot.destroy());
+    const tall = $("plots").clientWidth < 600 ? 270 : 370;
+    plots = lines.map((some, index) => new Plot($("plots"), some, index ? 190 : tall, { zoom, pick }));
+  }
+  plots.forEach((plot, index) => plot.show(answer.from, answer.to, all[index].map(([, curve]) => curve), answer.gaps));
+  const empty = Object.values(answer.channels).every((curve) => !curve.time.length);
+  const rawMissing = $("raw").value && !answer.channels[$("raw").value]?.raw;
+  note(empty ? texts.no_data : rawMissing ? texts.zoom_for_raw : "");
+  fill("resolution", loaded.resolution ? say("binned", { width: duration(loaded.resolution) }) : texts.each_sample);
+  const gapLine = (gap) => element("li", `${texts.gap} · ${gap.channel || gap.instrument} · ${period(gap.from, gap.to)}: ${gap.cause}`);
+  const more = answer.gaps.length > GAPS_LISTED && element("li", texts.more_gaps);
+  fill("gaps", answer.gaps.slice(0, GAPS_LISTED).map(gapLine), more);
+}
+
+function pick(name, curve, at) {
+  const [time, half] = [curve.time[at], curve.resolution / 2];
+  explain(name, half ? { from: time - Math.floor(half), to: time + Math.ceil(half) } : { time });
+}
+
+function toggle(name) {
+  const next = shown.includes(name) ? shown.filter((other) => other !== name) : [...shown, name];
+  if (next.length) shown = next;
+  markChips();
+  load();
+}
+
+function drawChips() {
+  const chip = ({ name, colour }) => styled(button(".chip", () => toggle(name), name), { "--colour": `var(${colour})` });
+  const sky = station.channels.some(isIrradiance) ? [element("span.quiet.key.sky", texts.extraterrestrial)] : [];
+  $("chips").replaceChildren(...station.channels.map(chip), ...sky);
+  markChips();
+}
+
+function markChips() {
+  for (const chip of $("chips").querySelectorAll(".chip")) chip.setAttribute("aria-pressed", shown.includes(chip.textContent));
+}
+
+function move(how) {
+  const { from, to } = view;
+  const [length, sign] = [to - from, how === "later" ? 1 : -1];
+  if (how === "in") return zoom(from + length / 4, to - length / 4);
+  if (how === "out") return zoom(from - length / 2, to + length / 2);
+  if (from !== dayStart(from) || length < 0.9 * DAY) return zoom(from + sign * length, to + sign * length);
+  // By whole days, which need not have 24 hours.
+  const days = Math.round(length / DAY);
+  zoom(dayStart(from, sign * days), dayStart(from, (sign + 1) * days));
+}
+
+for (const one of document.querySelectorAll("[data-preset]")) one.onclick = () => (location.hash = one.dataset.preset);
+for (const one of document.querySelectorAll("[data-move]")) one.onclick = () => view && move(one.dataset.move);
+$("raw").onchange = load;
+$("day").onchange = ({ target }) => {
+  if (!target.value || !target.validity.valid) return;
+  const start = fromWall(target.valueAsNumber);
+  zoom(start, dayStart(start, 1));
+};
+addEventListener("hashchange", load);
+matchMedia("(prefers-color-scheme: dark)").onchange = () => {
+  layout = "";
+  if (answer) draw();
+};

@@ -1,0 +1,60 @@
+// The dialog that follows one value from its reading to its result.
+
+import { $, element, fill, latestOnly, number, precise, say, texts, unitName } from "./common.js";
+import { moment } from "./time.js";
+
+const amount = (value, unit) => `${precise(value)} ${unitName(unit ?? "")}`;
+const listed = (entries) => entries.map(([name, value]) => `${name}: ${value}`).join(" · ");
+
+const step = (title, main, ...details) =>
+  element("li.row", element("h3.quiet", title), element("p", main), details.flat().map((text) => text && element("p.quiet", text)));
+
+const ask = latestOnly(show, (message) => fill("explain-body", element("p.row", message)));
+
+// `when` is a sample's time, or the bounds of a bin whose highest sample is wanted.
+export function explain(channel, when) {
+  fill("explain-title", channel);
+  fill("explain-body", element("p.row.quiet", texts.loading));
+  $("explain").showModal();
+  ask("explain", { channel, ...when });
+}
+
+function show(account) {
+  const { unit, reading, calibration, sun, configuration, present } = account;
+  fill("explain-title", `${account.channel} · ${moment(Date.parse(account.time) / 1000, true)}`);
+  const steps = [
+    reading && step(texts.reading, amount(reading.raw, reading.unit), [reading.instrument, reading.input, reading.import?.file].filter(Boolean).join(" · ")),
+    calibration && step(texts.calibration, calibrated(calibration, reading.raw, unit), listed(Object.entries(calibration.settings ?? {})), calibration.sensor),
+    ...account.steps.map((one) => method(one, unit)),
+    ...account.flags.map((flag) => step(`⚑ ${flag.name}`, texts.flags[flag.name] ?? flag.meaning, flag.why, flag.left_out && texts.left_out)),
+    step(texts.sun, say("sun_angles", { zenith: number(sun.zenith, 2), azimuth: number(sun.azimuth, 2) }), `${texts.extraterrestrial}: ${number(sun.extraterrestrial_horizontal)} W/m²`),
+  ];
+  fill(
+    "explain-body",
+    element("p.big", amount(account.value, unit)),
+    account.peak && element("p.quiet", texts.highest_sample),
+    element("ol", steps),
+    account.notes.map((note) => element("p.note", note)),
+    present?.differs && element("p.note", say("differs", { value: amount(present.value, unit) })),
+    configuration && element("p.quiet", say("made_by", configuration)),
+  );
+}
+
+function calibrated({ problem, scale, offset, value, raw_unit }, raw, unit) {
+  const shift = offset ? ` ${offset < 0 ? "−" : "+"} ${precise(Math.abs(offset))}` : "";
+  return problem ?? `${amount(raw, raw_unit)} × ${precise(scale)}${shift} = ${amount(value, unit)}`;
+}
+
+function method(one, unit) {
+  const product = one.factor == null ? "" : `${precise(one.before)} × ${precise(one.factor)} = `;
+  const inputs = Object.values(one.inputs).map(({ channel, value }) => [channel, precise(value)]);
+  const terms = Object.entries(one.terms).map(([name, value]) => [name, precise(value)]);
+  const result = one.in_force ? product + amount(one.after, unit) : texts.not_in_force;
+  return step(`${texts[one.kind]}: ${one.method}`, result, listed([...inputs, ...terms]), one.source);
+}
+
+$("explain-close").onclick = () => $("explain").close();
+$("explain").onclick = ({ target, clientX, clientY }) => {
+  const { left, right, top, bottom } = $("explain").getBoundingClientRect();
+  if (target === $("explain") && (clientX < left || clientX > right || clientY < top || clientY > bottom)) target.close();
+};

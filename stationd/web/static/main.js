@@ -1,0 +1,65 @@
+// Keeps the page in step with the station.
+
+import { loadCalendar, setChannels } from "./calendar.js";
+import { fill, get, number, say, texts } from "./common.js";
+import { currentView, follow, setStation } from "./curves.js";
+import { showOffline, showPresent } from "./present.js";
+import { loadEvents, loadFindings, loadRing, showCalibrations } from "./records.js";
+import { setZone } from "./time.js";
+
+const PATIENCE = 30; // seconds; longer than the server waits for a database that is down
+const RECORDS_EVERY = 15;
+
+let station, now, records;
+let recordsRead = 0;
+
+async function loadStation() {
+  station = await get("station", {}, PATIENCE);
+  setZone(station.timezone, station.utc_offset);
+  let others = 0;
+  for (const channel of station.channels) {
+    const own = channel.primary && ["ghi", "dhi", "dni"].includes(channel.quantity);
+    channel.colour = own ? `--${channel.quantity}` : `--c${others++ % 6}`;
+  }
+  const degrees = (value, sides) => `${number(Math.abs(value), 4)}° ${sides[Number(value < 0)]}`;
+  document.querySelector("h1").textContent = station.name;
+  fill("place", `${degrees(station.latitude, "NS")} · ${degrees(station.longitude, texts.east_west)} · ${number(station.altitude, 0)} m`);
+  fill("zone", say("times_in", { zone: station.timezone }));
+  setStation(station);
+  setChannels(station.channels);
+  recordsRead = 0;
+}
+
+// What changes slowly. It is not waited for, so a long search for findings holds up no live value.
+function loadRecords() {
+  if (records || Math.abs(now.time - recordsRead) < RECORDS_EVERY) return;
+  recordsRead = now.time;
+  showCalibrations(station, now.time);
+  const stored = now.database_error ? [] : [loadCalendar(now.newest ?? now.time), loadEvents(), loadFindings(currentView(), now)];
+  records = Promise.all([loadRing(), ...stored]).finally(() => (records = null));
+}
+
+async function refresh() {
+  try {
+    now = await get("now", {}, PATIENCE);
+    if (now.edition !== station?.edition) await loadStation();
+  } catch {
+    return showOffline(now?.time);
+  }
+  showPresent(station, now);
+  follow(now);
+  loadRecords();
+}
+
+async function keepRefreshing() {
+  try {
+    if (!document.hidden) await refresh();
+  } finally {
+    const fastest = Math.min(...(station?.channels.map((channel) => channel.interval) ?? [0]));
+    setTimeout(keepRefreshing, document.hidden ? 500 : Math.min(Math.max(fastest, 2), 5) * 1000);
+  }
+}
+
+addEventListener("hashchange", () => now && !now.database_error && loadFindings(currentView(), now));
+for (const link of document.querySelectorAll("header nav a")) link.onclick = () => void (link.hash = location.hash);
+keepRefreshing();
