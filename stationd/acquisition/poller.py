@@ -10,9 +10,9 @@ from stationd.acquisition.spool import Spool
 from stationd.acquisition.worker import Worker
 from stationd.config import Instrument, Station
 from stationd.series import Doubt
+from stationd.storage.logbook import NOT_RUNNING
 from stationd_drivers import Sampler, Scan
 
-NOT_RUNNING = "stationd was not running"
 CLOCK_STEP = "the clock stepped"
 STILL_READING = "the previous poll was still running"
 DISK_FULL = "the disk was full"

@@ -12,6 +12,9 @@ from stationd.series import Ints, distinct
 from stationd.storage import schema
 from stationd.storage.points import EARLIEST, LATEST
 
+NOT_RUNNING = "stationd was not running"
+"""The cause of a gap between two runs of the daemon."""
+
 
 @dataclass(frozen=True)
 class Event:
