@@ -5,7 +5,7 @@ import re
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -17,6 +17,7 @@ from stationd.archive.ingest import Tally, ingest, set_aside
 from stationd.config import Channel, Instrument, Station
 from stationd.errors import StationdError, UsageError
 from stationd.formats.readers import Chunk, ColumnNotFound, ReadOptions, Table, open_table
+from stationd.formats.readers.own import RawExport
 from stationd.periods import DAY, HOUR, MONTH, edges, format_duration, iso
 from stationd.processing.calibration import CannotCalibrate, conversion
 from stationd.series import Ints, distinct
@@ -84,7 +85,8 @@ def import_file(
     """Each chunk is a transaction of its own, so an interrupted import can simply be made again."""
     if not archive.station.channels_of(instrument.name):
         raise UsageError(f"no channel has `instrument: {instrument.name}`, so there is nothing to import")
-    with open_table(path, read_options(archive.station, instrument)) as table:
+    own = RawExport.recognise(path)
+    with nullcontext(own) if own else open_table(path, read_options(archive.station, instrument)) as table:
         job = _Import(archive, instrument, table, Summary(str(path), table.format, instrument.name, table.clock))
         for chunk in table.chunks(list(job.columns.values())):
             job.add(chunk)
@@ -104,7 +106,8 @@ class _Import:
         self.columns: dict[str, int] = {}
         for channel in self.station.channels_of(instrument.name):
             try:
-                self.columns[channel.name] = table.find(str(channel.input))
+                own = table.find_channel(channel.name, str(channel.input)) if isinstance(table, RawExport) else None
+                self.columns[channel.name] = table.find(str(channel.input)) if own is None else own
             except ColumnNotFound as error:
                 summary.errors.append(f"channel {channel.name}: {error}")
         if not self.columns:
@@ -184,6 +187,13 @@ class _Import:
             if not present.any():
                 continue
             self.empty.discard(name)
+            if isinstance(self.table, RawExport):
+                kinds = chunk.values[present, len(self.columns) + position].astype(np.int64)
+                source = self._exported_sources(tx, self.table, batch)[kinds]
+                stored = tx.points.stored(chunk.time[present] // 1000, source, chunk.values[present, position])
+                self._check_calibration(self.station.channels[name], stored, stored.unit[-1])
+                yield name, stored, chunk.lines[present]
+                continue
             stamp, unit = self._stamp(column), self._unit(column)
             if stamp not in times:
                 clock = self.instrument.clock or (self.station.zone if self.table.clock_assumed else UTC)
@@ -196,6 +206,11 @@ class _Import:
             stored = tx.points.stored(end, source, chunk.values[present, position])
             self._check_calibration(self.station.channels[name], stored, unit)
             yield name, stored, chunk.lines[present]
+
+    def _exported_sources(self, tx: Transaction, table: RawExport, batch: int) -> Ints:
+        name, interval = self.instrument.name, self.instrument.interval
+        kinds = (Source(batch, name, unit, span, span or interval, doubt) for unit, span, doubt in table.kinds)
+        return np.array([tx.catalog.ensure_source(kind) for kind in kinds], np.int64)
 
     def _stamp(self, column: int) -> str:
         if self.table.dates_only and self.table.stamp is None and self.instrument.interval >= DAY:
