@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from stationd.archive import Archive
 from stationd.archive.archive import BLOCK_ROWS, block_seconds
 from stationd.config import Station
-from stationd.periods import HOUR, edges, format_duration
+from stationd.periods import DAY, HOUR, MINUTE, edges, format_duration
 from stationd.processing.matching import match, same_times
 from stationd.processing.means import MIN_COVERAGE, Means, means, periods_between, reduce_ranges
 from stationd.radiometry.arrays import ratio
@@ -20,6 +20,7 @@ from stationd.radiometry.sunshine import relative_sunshine, sunshine_hours
 from stationd.series import Array, Mask, Series, Timed
 
 _BLOCKS_AT_ONCE = 5
+_FINE_FOR_SUNSHINE = 10 * MINUTE
 
 
 def aggregate(
@@ -74,7 +75,7 @@ def aggregate_all(
 
 
 def misfits(station: Station, names: Collection[str], every: int) -> Iterator[str]:
-    """A sentence for each channel whose samples do not fit into periods of this length."""
+    """A sentence for each way in which the channels' samples are too coarse for periods of this length."""
     for name in names:
         interval = station.interval(name) if name in station.channels else 1
         has = f"{name} has one sample in {format_duration(interval)}"
@@ -82,6 +83,11 @@ def misfits(station: Station, names: Collection[str], every: int) -> Iterator[st
             yield f"{has}, which cannot be split into periods of {format_duration(every)}: most or all have no value"
         elif every % interval and every < 20 * interval:
             yield f"{has}, which does not divide {format_duration(every)}: each counts wholly where its middle lies"
+    channels = solar_channels(station, names)
+    if every >= DAY and "sunshine" not in channels and set(channels.values()).intersection(names):
+        for source in sunshine_sources(station, channels)[:1]:
+            if (interval := station.interval(station.slowest(source))) > _FINE_FOR_SUNSHINE:
+                yield f"sunshine hours are rough: each sample of {format_duration(interval)} counts all or nothing"
 
 
 def quantity_of(station: Station, name: str) -> str:

@@ -58,7 +58,7 @@ def command(
     from stationd.formats.writers import choose_format, write
     from stationd.periods import parse_interval
 
-    station, output = load(config), None if str(output) == "-" else output
+    station, output = load(config), None if str(output) in ("-", "/dev/stdout") else output
     bounds, form = period(station, start, end), choose_format("json" if json else form, output)
     names = [name.strip() for typed in channel or () for name in typed.split(",")]
     with blaming("--every"):

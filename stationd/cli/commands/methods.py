@@ -1,9 +1,10 @@
+import shutil
 import textwrap
 from typing import Annotated, Any
 
 import typer
 
-from stationd.cli.common import STUDY, Config, Json, print_json, print_table
+from stationd.cli.common import STUDY, Config, Json, print_json
 from stationd.errors import UsageError
 
 PANEL = STUDY
@@ -32,10 +33,19 @@ def command(
         print("\n\n".join(map(_detail, rows)))
     else:
         for kind in _USES:
-            keys = ("name", "scale", "valid", "source") if kind == "model" else ("name", "summary", "valid", "source")
-            print_table(keys, [[row[key] for key in keys] for row in rows if row["kind"] == kind], f"{kind.title()}s")
-            print()
-        print("`stationd methods NAME` shows the settings of a method, or the formula of a model.")
+            print(f"{kind.title()}s", *(_brief(row) for row in rows if row["kind"] == kind), sep="\n", end="\n\n")
+        print("`stationd methods NAME` shows how to use one, with its settings.")
+
+
+def _brief(row: dict[str, Any]) -> str:
+    scale = f"Scale: {row['scale']}. " if row["scale"] else ""
+    facts = f"{scale}Valid: {row['valid']}. Source: {row['source']}"
+    return f"{_entry(row['name'], row['summary'])}\n{_entry('', facts)}"
+
+
+def _entry(title: str, text: str) -> str:
+    width = min(shutil.get_terminal_size((120, 0)).columns, 120)
+    return textwrap.fill(text, max(width, 60), initial_indent=f"  {title:<21} ", subsequent_indent=" " * 24)
 
 
 def _detail(row: dict[str, Any]) -> str:
@@ -45,6 +55,5 @@ def _detail(row: dict[str, Any]) -> str:
     lines += [f"{title:<12}{text}" for title, text in facts.items() if text]
     if row["settings"]:
         lines += ["", "Settings"]
-    for key, meaning in row["settings"].items():
-        lines.append(textwrap.fill(meaning or "", 100, initial_indent=f"  {key:<15} ", subsequent_indent=" " * 18))
+    lines += [_entry(key, meaning or "") for key, meaning in row["settings"].items()]
     return "\n".join(lines)
