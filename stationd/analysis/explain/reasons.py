@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,7 +62,9 @@ def _steps(replay: Replay, flag: Flag) -> Iterator[str]:
 
 
 def _comparisons(replay: Replay, flag: Flag) -> Iterator[str]:
-    station, series = replay.station, replay.series
+    # As the tests saw them: this flag, set last, would keep samples out of the averages that were compared.
+    series = {name: replace(one, flags=one.flags & ~int(Flag.TRACKER_OFF)) for name, one in replay.series.items()}
+    station = replay.station
 
     def sun(times: Timed) -> Sun:
         return sun_at(station.site, times.time, times.span)
