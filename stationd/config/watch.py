@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Sec
 
 from stationd.config.problems import suggest
 from stationd.config.values import Duration, Fraction, Listed, Section
-from stationd.periods import DAY, HOUR, MINUTE, MONTH
+from stationd.periods import HOUR, MINUTE, MONTH
 from stationd.units import TEXT, parse_quantity, split_number
 
 Language = Literal["en", "pt-BR"]
@@ -27,14 +27,17 @@ Kind = Literal[
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
-def _language(text: object) -> object:
-    return {"pt": "pt-BR", "en": "en"}.get(str(text).lower().replace("_", "-").partition("-")[0], text)
+def parse_language(text: object) -> Language:
+    family = str(text).lower().replace("_", "-").partition("-")[0]
+    if family not in ("en", "pt"):
+        raise ValueError(f'"{text}" is not a language that stationd speaks. Write en or pt-BR')
+    return "pt-BR" if family == "pt" else "en"
 
 
 class AlertSettings(Section):
     urls: Annotated[tuple[SecretStr, ...], Listed] = ()
     """Apprise URLs, as in mailto://... or tgram://... ${VAR} is expanded when an alert is sent."""
-    language: Annotated[Language, BeforeValidator(_language)] = "en"
+    language: Annotated[Language, BeforeValidator(parse_language)] = "en"
     """The language of the messages: en or pt-BR."""
 
 
@@ -62,18 +65,18 @@ class WatchSettings(Section):
     ignore: Annotated[tuple[Annotated[str, AfterValidator(_ignored)], ...], Listed] = ()
     """Findings to switch off: a kind, as in night_offset, or a kind on one channel, as in sensor_stuck/battery."""
     sensor_stuck: Duration = HOUR
-    """How long an irradiance may stay the same by day. Weather gets twelve times as long. Default: 1h."""
+    """How long an irradiance may stay the same by day. Weather gets 6 to 20 times as long. Default: 1h."""
     sensor_drift: Fraction = 0.05
-    """How far twin sensors may differ. Closure gets twice as much. Default: 5%."""
+    """How far twin sensors may differ. Closure gets 3 % more. Default: 5%."""
     clock_offset: Duration = 20 * MINUTE
     """How far the stamps may be from the sun. Default: 20min."""
     night_offset: Annotated[float, PlainValidator(_irradiance), TEXT] = 10.0
     """How far from zero an irradiance may read at night. Default: 10 W/m2."""
     calibration_due: Duration = 24 * MONTH
     """How long a radiometer's calibration lasts. Default: 24mo."""
-    instrument_silent: Duration = 10 * MINUTE
-    """How long an instrument may give no reading; never less than two of its intervals. Default: 10min."""
-    file_silent: Duration | None = Field(None, ge=DAY // 24)
+    instrument_silent: Duration = 5 * MINUTE
+    """How long an instrument may give no reading; never less than three of its intervals. Default: 5min."""
+    file_silent: Duration | None = None
     """How old the newest reading of an imported instrument may be, as in 3d. Default: any age."""
     logger_clock: Duration = 2 * MINUTE
     """How far a logger's clock may be from the PC's. Default: 2min."""
@@ -81,8 +84,8 @@ class WatchSettings(Section):
     """How long the database may be out of reach. Default: 10min."""
     disk_low: Annotated[int, PlainValidator(_size), TEXT] = 500_000_000
     """The least free space. Default: 500 MB."""
-    relay_wear: int = Field(80_000_000, gt=0)
-    """Cycles of a 34970A relay. Default: 80000000, which is 80 % of the rated life without load."""
+    relay_wear: int = Field(8_000_000, gt=0)
+    """Cycles of a 34970A relay. Default: 8000000, of a life of up to 10 million."""
 
     def ignores(self, kind: str, subject: str) -> bool:
         return kind in self.ignore or f"{kind}/{subject}" in self.ignore

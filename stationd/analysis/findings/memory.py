@@ -39,7 +39,7 @@ def recall(station: Station) -> Memory:
         records = [Record(**one | {"finding": Finding(**one["finding"])}) for one in content.get("records", ())]
         for record in records:
             record.finding.as_json()
-        return Memory(**content | {"records": records})
+        return Memory(records, content.get("looked"), content.get("examined"), content.get("salt", ""))
     except (KeyError, TypeError, ValueError):
         return Memory()
 

@@ -8,7 +8,7 @@ from stationd.periods import DAY, HOUR, MINUTE
 _TITLES = {
     "ring_slipped": ("Shadow ring out of place", "Anel de sombreamento fora de posição"),
     "tracker_off": ("Sun tracker off the sun", "Rastreador solar fora do sol"),
-    "sensor_stuck": ("Sensor stuck", "Sensor travado"),
+    "sensor_stuck": ("Sensor stuck or failing", "Sensor travado ou com defeito"),
     "sensor_drift": ("Sensors disagree", "Sensores em desacordo"),
     "clock_offset": ("Times do not match the sun", "Horários não batem com o sol"),
     "night_offset": ("Offset at night", "Desvio noturno"),
@@ -39,6 +39,12 @@ _TEXTS = {
         "O sol está atingindo o sensor de {channel}: com céu limpo, a difusa foi {diffuse_percent} % da global.",
         "Ajuste o anel, a esfera ou o disco até a sombra cobrir toda a cúpula." + _EXCLUIR,
     ),
+    "ring_slipped/excess": (
+        "{channel} shows no sign of shade: under a clear sky it read {diffuse_percent} % of global.",
+        "Check the shadow on the dome, and also the cable and calibration: sunlight alone gives less." + _EXCLUDE,
+        "{channel} não dá sinal de sombra: com céu limpo, marcou {diffuse_percent} % da global.",
+        "Confira a sombra na cúpula, e também o cabo e a calibração: só o sol não daria tanto." + _EXCLUIR,
+    ),
     "tracker_off": (
         "{channel} saw no direct beam during {seen} of bright sky.",
         "Check the tracker's power, clock and aim, and the pyrheliometer's window and cable." + _EXCLUDE,
@@ -53,9 +59,15 @@ _TEXTS = {
     ),
     "sensor_stuck/dark": (
         "{channel} read next to nothing with the sun well up.",
-        "Look for a cover left on the sensor, a broken or reversed cable, or a wrong unit." + _EXCLUDE,
+        "Look for a cover left on the sensor, a broken or reversed cable, or a wrong unit or clock." + _EXCLUDE,
         "{channel} marcou quase zero com o sol alto.",
-        "Procure uma tampa esquecida no sensor, um cabo rompido ou invertido, ou uma unidade errada." + _EXCLUIR,
+        "Procure uma tampa esquecida no sensor, um cabo rompido ou invertido, ou unidade ou hora errada." + _EXCLUIR,
+    ),
+    "sensor_stuck/wild": (
+        "{channel} gave physically impossible values for {seen}.",
+        "Check the cable, the connectors and the grounding, and the sensitivity and its unit." + _EXCLUDE,
+        "{channel} deu valores fisicamente impossíveis durante {seen}.",
+        "Verifique o cabo, os conectores e o aterramento, e a sensibilidade e sua unidade." + _EXCLUIR,
     ),
     "sensor_drift": (
         "{channel} reads {percent:+} % against {reference}.",
@@ -96,12 +108,12 @@ _TEXTS = {
         "{channel} reads {offset:+} W/m² at night, when it should read about zero.",
         "Check the cable, the grounding, the desiccant and the calibration's `offset:`, and look for a lamp nearby.",
         "{channel} marca {offset:+} W/m² à noite, quando deveria marcar quase zero.",
-        "Verifique o cabo, o aterramento, a sílica-gel e o `offset:` da calibração, e veja se há uma lâmpada por perto.",
+        "Verifique o cabo, o aterramento, a sílica-gel e o `offset:` da calibração, e procure lâmpadas por perto.",
     ),
     "calibration_due": (
-        "The calibration of {channel} dates from {calibrated}, {months} months before.",
+        "The calibration of {channel} is {months} months old: it dates from {calibrated}.",
         "Calibrate it against a reference with `stationd calibrate`, and add the result under `calibrations:`.",
-        "A calibração de {channel} é de {calibrated}, {months} meses antes.",
+        "A calibração de {channel} tem {months} meses: é de {calibrated}.",
         "Calibre-o contra uma referência com `stationd calibrate` e acrescente o resultado em `calibrations:`.",
     ),
     "instrument_silent": (
@@ -116,6 +128,12 @@ _TEXTS = {
         "{channel} ficou {length} sem leituras porque o stationd não estava em execução.",
         "Verifique a energia do computador e o serviço stationd. Um nobreak cobre quedas curtas de energia.",
     ),
+    "instrument_silent/idle": (
+        "{channel} answers, but has stored no new record for {length}.",
+        "Check that its program is running and still fills the table.",
+        "{channel} responde, mas está há {length} sem gravar novos registros.",
+        "Verifique se o programa está em execução e continua preenchendo a tabela.",
+    ),
     "instrument_silent/file": (
         "{channel} has had no new reading for {length}.",
         "Check that its files still arrive, and that `stationd import` runs.",
@@ -126,7 +144,7 @@ _TEXTS = {
         "The clock of {channel} is {seconds:+} s from the PC's.",
         "Set the logger's clock, or add `set_clock: true`. If it is off by whole hours, correct `clock:`.",
         "O relógio de {channel} difere {seconds:+} s do relógio do computador.",
-        "Acerte o relógio do datalogger ou use `set_clock: true`. Se a diferença for de horas inteiras, corrija `clock:`.",
+        "Acerte o relógio do datalogger ou use `set_clock: true`. Se o erro for de horas inteiras, corrija `clock:`.",
     ),
     "logger_clock/set": (
         "The clock of {channel} was {seconds:+} s from the PC's, and has been set.",

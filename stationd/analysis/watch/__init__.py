@@ -1,0 +1,1 @@
+"""Watches a station: looks for findings, remembers them, and sends alerts."""

@@ -1,0 +1,44 @@
+from typing import Annotated
+
+import typer
+
+from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_table
+from stationd.errors import UsageError
+
+PANEL = OPERATE
+
+
+def command(
+    config: Config = None,
+    test: Annotated[bool, typer.Option("--test", help="Send a test alert to each destination.")] = False,
+    json: Json = False,
+) -> None:
+    """List where alerts go and how many are waiting, or send a test alert."""
+    from stationd.analysis.findings.memory import recall
+    from stationd.analysis.watch.alerts import destinations, trial_alert
+
+    station = load(config)
+    if not (everywhere := destinations(station)):
+        raise UsageError(
+            f"{station.path.name} names nowhere to send alerts. Add Apprise URLs, as in "
+            "alerts: {urls: ['tgram://${BOT_TOKEN}/${CHAT_ID}']}"
+        )
+    results: list[dict[str, object]]
+    if test:
+        errors = {one.label: one.send(trial_alert(station)) for one in everywhere}
+        results = [{"destination": label, "delivered": not e, "error": e or None} for label, e in errors.items()]
+        columns, rows = ["destination", "result"], [(label, e or "delivered") for label, e in errors.items()]
+    else:
+        memory, errors = recall(station), {}
+        owed = {
+            one.label: sum(len(record.owed.get(one.digest(memory.salt), ())) for record in memory.records)
+            for one in everywhere
+        }
+        results = [{"destination": label, "waiting": count} for label, count in owed.items()]
+        columns, rows = ["destination", ">waiting"], [(label, str(count)) for label, count in owed.items()]
+    if json:
+        print_json({"destinations": results})
+    else:
+        print_table(columns, rows)
+    if any(errors.values()):
+        raise typer.Exit(1)

@@ -1,0 +1,36 @@
+from dataclasses import asdict
+
+from stationd.cli.common import DATA, Config, From, Json, To, load, period, print_json, print_table
+from stationd.cli.findings import LanguageOption, language_of, print_findings
+
+PANEL = DATA
+
+
+def command(
+    config: Config = None, start: From = None, end: To = None, language: LanguageOption = None, json: Json = False
+) -> None:
+    """Count the quality flags, and list what was wrong at the station and what to do about it."""
+    from stationd.analysis.findings import find
+    from stationd.analysis.qc import count_flags
+    from stationd.archive import Archive
+
+    station = load(config)
+    bounds, language = period(station, start, end), language_of(station, language)
+    with Archive(station) as archive:
+        counts, findings = count_flags(archive, *bounds), find(archive, *bounds)
+    if json:
+        channels = {name: asdict(count) for name, count in counts.items()}
+        print_json({"channels": channels, "findings": [finding.as_json(language) for finding in findings]})
+        return
+    print_table(
+        ["channel", ">samples", ">usable", "flags"],
+        [
+            (name, c.samples, c.usable, ", ".join(f"{flag} {count}" for flag, count in c.flags.items() if count))
+            for name, c in counts.items()
+        ],
+    )
+    print()
+    if findings or any(count.samples for count in counts.values()):
+        print_findings(station, findings, language)
+    else:
+        print("There are no samples in this period, so nothing could be checked.")
