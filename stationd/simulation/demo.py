@@ -71,12 +71,14 @@ class Demo:
                 for channel in self.station.channels_of(name) if len(own) else ():
                     unit = logger_unit(channel) if instrument.is_logger else "V"
                     source = tx.catalog.ensure_source(Source(batch, name, unit, span, MINUTE))
-                    raw = self._raw(channel, own - span // 2, unit, age)
+                    # Means and instants see the same clouds, or closure would fail at every cloud's edge.
+                    raw = self._raw(channel, own - MINUTE // 2, unit, age)
                     readings[channel.name] = tx.points.stored(own, np.full(len(own), source), raw)
             ingest(tx, self.station, readings, copies=True)
 
     def _raw(self, channel: Channel, times: Ints, unit: str, age: int) -> Array:
-        weather = self._skies[age in RING_SLIPPED + TRACKER_STOPPED].at(times)
+        # Yesterday is clear too: it is what the dashboard opens on at night.
+        weather = self._skies[age in (1, *RING_SLIPPED, *TRACKER_STOPPED)].at(times)
         sensors = self.simulation.sensors
         if channel.ring and age in RING_SLIPPED:
             weather = replace(weather, dhi=weather.dhi + 0.85 * (weather.ghi - weather.dhi))
