@@ -15,6 +15,9 @@ export function element(selector, ...children) {
   return made;
 }
 
+// Messages put commands between backticks.
+export const prose = (text) => text.split("`").map((part, index) => (index % 2 ? element("code", part) : part));
+
 const present = (children) => children.flat().filter(Boolean);
 
 // Left alone when nothing changed, so that a refresh keeps the focus, a selection and what was unfolded.

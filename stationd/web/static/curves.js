@@ -68,6 +68,7 @@ function wanted() {
 const ask = latestOnly(
   (body) => {
     answer = body;
+    Object.setPrototypeOf(answer.channels, null);
     loaded.resolution = Math.max(...Object.values(body.channels).map((curve) => curve.resolution));
     draw();
   },

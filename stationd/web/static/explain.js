@@ -1,6 +1,6 @@
 // The dialog that follows one value from its reading to its result.
 
-import { $, element, fill, latestOnly, number, precise, say, texts, unitName } from "./common.js";
+import { $, element, fill, latestOnly, number, precise, prose, say, texts, unitName } from "./common.js";
 import { moment } from "./time.js";
 
 const amount = (value, unit) => `${precise(value)} ${unitName(unit ?? "")}`;
@@ -34,8 +34,8 @@ function show(account) {
     element("p.big", amount(account.value, unit)),
     account.peak && element("p.quiet", texts.highest_sample),
     element("ol", steps),
-    account.notes.map((note) => element("p.note", note)),
-    present?.differs && element("p.note", say("differs", { value: amount(present.value, unit) })),
+    account.notes.map((note) => element("p.note", prose(note))),
+    present?.differs && element("p.note", prose(say("differs", { value: amount(present.value, unit) }))),
     configuration && element("p.quiet", say("made_by", configuration)),
   );
 }

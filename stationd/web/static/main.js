@@ -10,7 +10,7 @@ import { setZone } from "./time.js";
 const PATIENCE = 30; // seconds; longer than the server waits for a database that is down
 const RECORDS_EVERY = 15;
 
-let station, now, records;
+let station, now, records, refreshing, timer;
 let recordsRead = 0;
 
 async function loadStation() {
@@ -51,15 +51,21 @@ async function refresh() {
   loadRecords();
 }
 
+// A hidden page asks for nothing, and catches up as soon as it is seen again.
 async function keepRefreshing() {
+  if (refreshing || document.hidden) return;
+  clearTimeout(timer);
+  refreshing = true;
   try {
-    if (!document.hidden) await refresh();
+    await refresh();
   } finally {
+    refreshing = false;
     const fastest = Math.min(...(station?.channels.map((channel) => channel.interval) ?? [0]));
-    setTimeout(keepRefreshing, document.hidden ? 500 : Math.min(Math.max(fastest, 2), 5) * 1000);
+    timer = setTimeout(keepRefreshing, Math.min(Math.max(fastest, 2), 5) * 1000);
   }
 }
 
+document.addEventListener("visibilitychange", keepRefreshing);
 addEventListener("hashchange", () => now && !now.database_error && loadFindings(currentView(), now));
 for (const link of document.querySelectorAll("header nav a")) link.onclick = () => void (link.hash = location.hash);
 keepRefreshing();

@@ -71,8 +71,8 @@ export class Plot {
   series(line, index) {
     const [stroke, scale] = [colour(line.colour), line.raw ? "raw" : "y"];
     const sparse = () => !line.sky && this.view.curves[index]?.time.length < this.box.clientWidth / 8;
-    const main = { scale, stroke, width: line.sky ? 1 : 1.6, points: { show: sparse, size: 4, fill: stroke } };
-    const edge = { scale, stroke: `${stroke}70`, width: 0.6, points: { show: false } };
+    const main = { scale, stroke, pxAlign: 0, width: line.sky ? 1 : 1.6, points: { show: sparse, size: 4, fill: stroke } };
+    const edge = { scale, pxAlign: 0, stroke: `${stroke}70`, width: 0.6, points: { show: false } };
     return [{ ...main, dash: line.sky || line.raw ? [5, 4] : [], fill: line.sky ? `${stroke}16` : null }, edge, { ...edge }];
   }
 

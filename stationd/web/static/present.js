@@ -1,9 +1,9 @@
 // The present: the state, the banners, each channel's newest value and the instruments.
 
-import { $, element, fill, flagNames, measure, number, percent, say, styled, texts, unitName } from "./common.js";
+import { $, element, fill, flagNames, measure, number, percent, prose, say, styled, texts, unitName } from "./common.js";
 import { ago, duration, moment } from "./time.js";
 
-const banner = (tone, title, detail) => element(`p.banner.${tone}`, title && element("b", title), " ", detail);
+const banner = (tone, title, detail) => element(`p.banner.${tone}`, title && element("b", title), " ", detail && prose(detail));
 
 function setState(tone, text) {
   $("state").className = `pill ${tone}`;
@@ -19,6 +19,8 @@ export function showOffline(lastAnswer) {
 export function showPresent(station, now) {
   document.body.classList.remove("offline");
   const { problems } = now.health;
+  // Without a prototype, as a channel may be named "constructor".
+  Object.setPrototypeOf(now.channels, null);
   const stale = station.channels.filter(({ name }) => now.channels[name]?.stale).map(({ name }) => name);
   const newest = Math.max(...stale.map((name) => now.channels[name].time));
   const staleText = stale.length && say("stale_since", { channels: stale.join(", "), time: moment(newest), ago: ago(now.time - newest) });

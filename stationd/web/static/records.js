@@ -1,6 +1,6 @@
 // Findings, the ring, calibrations and events.
 
-import { $, button, element, fill, latestOnly, number, say, texts, unitName } from "./common.js";
+import { $, button, element, fill, latestOnly, number, prose, say, texts, unitName } from "./common.js";
 import { showPeriod } from "./curves.js";
 import { DAY, HOUR, date, dayStart, moment, period, shortDate } from "./time.js";
 
@@ -30,8 +30,8 @@ function finding(one) {
   return element(
     "article.row.finding",
     element("div.bar", element("h3", one.title, one.channel && ` · ${one.channel}`), state),
-    element("p", one.message),
-    element("p", element("b", texts.what_to_do), " ", one.action),
+    element("p", prose(one.message)),
+    element("p", element("b", texts.what_to_do), " ", prose(one.action)),
     one.exclusion && element("details", element("summary", texts.exclusion), element("pre", one.exclusion)),
     element("div.bar", element("span.quiet", period(start, end)), button("", () => showPeriod(start - margin, end + margin, one.channel), texts.show)),
   );

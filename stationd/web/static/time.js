@@ -49,7 +49,7 @@ export function period(from, to) {
 export function duration(seconds) {
   const units = [[DAY, texts.day_unit], [HOUR, "h"], [MINUTE, "min"]];
   const [size, name] = units.find(([size]) => seconds >= 2 * size || seconds === size) ?? [1, "s"];
-  return `${number(seconds / size, 0)} ${name}`;
+  return seconds === DAY ? texts.one_day : `${number(seconds / size, 0)} ${name}`;
 }
 
 export const ago = (seconds) => say("ago", { age: duration(Math.max(seconds, 0)) });
