@@ -1,0 +1,84 @@
+"""The figure of a study: data and curves above, residuals below."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stationd.errors import UsageError
+from stationd.series import Array, Mask
+
+FORMATS = (".png", ".pdf", ".svg")
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_POINTS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")
+_CURVES = (("black", "-"), ("#D55E00", "--"), ("#009E73", "-."), ("#CC79A7", ":"))
+_STYLE: Any = {
+    "text.parse_math": False,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.9",
+    "pdf.fonttype": 42,
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    residual_label: str
+    x: Array
+    y: Array
+    residual: Array
+    groups: Mapping[str, Mask]
+    """The points of each colour."""
+    curves: Mapping[str, tuple[Array, Array]]
+    marks: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+    """Points that sum up many, such as the means of bins."""
+
+
+def check_format(path: Path) -> None:
+    """Called before the work, so that a slip costs no time."""
+    if path.suffix.lower() not in FORMATS:
+        raise UsageError(f"--plot: the name of {path} must end in {', '.join(FORMATS[:-1])} or {FORMATS[-1]}")
+    if not path.parent.is_dir():
+        raise UsageError(f"--plot: there is no folder {path.parent}")
+
+
+def draw(chart: Chart, path: Path) -> None:
+    """16 cm wide, the text block of an A4 page."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    with rc_context(_STYLE):
+        figure = Figure(figsize=(6.3, 5.6), layout="constrained")
+        above, below = figure.subplots(2, sharex=True, height_ratios=(2.6, 1))
+        crowd = max(len(chart.x), 1)
+        size, alpha = np.clip(250 / crowd**0.5, 2, 18), np.clip(35 / crowd**0.5, 0.2, 0.85)
+        keys = {}
+        for (label, among), colour in zip(chart.groups.items(), _POINTS, strict=False):
+            if among.any():
+                for axes, y in ((above, chart.y), (below, chart.residual)):
+                    axes.scatter(chart.x[among], y[among], size, colour, alpha=alpha, linewidths=0, rasterized=True)
+                keys[label] = Line2D([], [], color=colour, marker="o", markersize=4, linestyle="")
+        for label, (x, y) in chart.marks.items():
+            (keys[label],) = above.plot(x, y, "o", markersize=3.5, color="black", markerfacecolor="white", zorder=3)
+        for (label, (x, y)), (colour, dashes) in zip(chart.curves.items(), _CURVES, strict=False):
+            (keys[label],) = above.plot(x, y, color=colour, linestyle=dashes, linewidth=1.4)
+        below.axhline(0, color="black", linewidth=0.8)
+        above.set_ylabel(chart.y_label)
+        below.set(xlabel=chart.x_label, ylabel=chart.residual_label)
+        figure.suptitle(chart.title, fontsize=10.5, wrap=True)
+        above.set_title(chart.caption, fontsize=8, color="0.25", wrap=True)
+        figure.legend(keys.values(), keys, loc="outside lower center", ncols=3, frameon=False, fontsize=8)
+        figure.align_ylabels()
+        figure.savefig(path, dpi=300)

@@ -1,0 +1,67 @@
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any
+
+import typer
+
+from stationd.cli.common import STUDY, Config, From, Json, To, number
+from stationd.cli.studies import (
+    Elevation,
+    Exclude,
+    Plot,
+    Reference,
+    Scheme,
+    conclude,
+    print_scores,
+    print_snippet,
+    scheme_named,
+    study,
+)
+
+PANEL = STUDY
+
+
+def command(
+    channel: Annotated[str, typer.Option(metavar="NAME", help="The channel to test.")],
+    reference: Reference = None,
+    config: Config = None,
+    start: From = None,
+    end: To = None,
+    scheme: Scheme = None,
+    min_elevation: Elevation = 0,
+    exclude: Exclude = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Compare a channel with a reference: by sky class, after each correction, and under each ring method."""
+    from stationd.analysis.compare import compare
+
+    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
+        result = compare(archive, channel, reference, selection, scheme_named(scheme))
+    conclude(result.summary(), result.chart, plot, json, _show)
+
+
+def _show(result: dict[str, Any]) -> None:
+    unit = f", in {result['unit']}" if result["unit"] else ""
+    print(f"{result['channel']} less {result['reference']}{unit}")
+    skies = [{"name": sky.replace("_", " "), **figures} for sky, figures in result["by_sky"].items()]
+    title = f"As corrected, and by {result['scheme']} sky class" if skies else "As corrected"
+    print_scores(title, [{**result, "name": "all"}, *skies], 2)
+
+    more: dict[str, Callable[[Mapping[str, Any]], str]] = {
+        f"RMSE {sky.replace('_', ' ')}": partial(_rmse_under, sky) for sky in result["by_sky"]
+    }
+    if not math.isnan(result["overcast_ratio"]):
+        more["D/G overcast"] = lambda row: number(row["overcast_ratio"], 3)
+    first, *later = result["stages"]
+    if later:
+        print_scores("After each correction", [first, *({**row, "name": f"+ {row['name']}"} for row in later)], 2, more)
+    if ranking := result["ranking"]:
+        print_scores("Ring methods, best first", ranking, 2, more)
+        if ranking[0]["rmse"] < 0.99 * result["rmse"] and ranking[0]["name"] != "uncorrected":
+            print_snippet(f"For the best, make these the corrections of {result['channel']}", result["yaml"])
+
+
+def _rmse_under(sky: str, row: Mapping[str, Any]) -> str:
+    return number(row["by_sky"].get(sky, {}).get("rmse"), 2)

@@ -1,0 +1,234 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stationd.cli.common import STUDY, Config, From, Json, To, number, print_table
+from stationd.cli.studies import (
+    Elevation,
+    Exclude,
+    Plot,
+    Reference,
+    Scheme,
+    conclude,
+    print_scores,
+    print_snippet,
+    scheme_named,
+    study,
+    word,
+)
+
+if TYPE_CHECKING:
+    from stationd.analysis.fit.result import Fit
+
+PANEL = STUDY
+HOLDOUT = 0.2
+LOWEST_SUN = 10
+
+command = typer.Typer(no_args_is_help=True, help="Fit the site's own models and corrections, and print YAML to paste.")
+
+Holdout = Annotated[float, typer.Option(metavar="SHARE", help="The share of days kept for testing; 0 fits on all.")]
+Global = Annotated[str | None, typer.Option(metavar="NAME", help="The global channel. Default: the primary one.")]
+Sunshine = Annotated[str | None, typer.Option(metavar="NAME", help="The sunshine channel. Default: the primary one.")]
+
+
+@command.command()
+def diffuse(
+    config: Config = None,
+    start: From = None,
+    end: To = None,
+    form: Annotated[
+        str | None,
+        typer.Option(
+            metavar="F",
+            help="gompertz, logistic, piecewise, linear, cubic and others, or a published model to refit, such as erbs."
+            " Default: gompertz; cubic for days; linear for months.",
+        ),
+    ] = None,
+    scale: Annotated[
+        str | None, typer.Option(metavar="S", help="minute, hour, day or month. Default: that of the data.")
+    ] = None,
+    variable: Annotated[str | None, typer.Option(metavar="V", help="kt (the default), s for n/N, or both.")] = None,
+    holdout: Holdout = HOLDOUT,
+    ghi: Global = None,
+    dhi: Annotated[str | None, typer.Option(metavar="NAME", help="The diffuse channel. Default: the primary.")] = None,
+    sunshine: Sunshine = None,
+    envelope: Annotated[
+        bool, typer.Option("--envelope", help="Keep only diffuse between ESRA's clear sky and Page's overcast.")
+    ] = False,
+    min_elevation: Elevation = LOWEST_SUN,
+    exclude: Exclude = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """The diffuse fraction from clearness or sunshine, ranked against the published models."""
+    from stationd.analysis.fit.diffuse import fit_diffuse
+
+    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
+        fit = fit_diffuse(
+            archive,
+            selection,
+            holdout=holdout,
+            form=word(form),
+            scale=word(scale),
+            variable=word(variable),
+            ghi=ghi,
+            dhi=dhi,
+            sunshine=sunshine,
+            envelope=envelope,
+        )
+    _conclude(fit, plot, json)
+
+
+@command.command()
+def angstrom(
+    config: Config = None,
+    start: From = None,
+    end: To = None,
+    form: Annotated[str | None, typer.Option(metavar="F", help="annual (the default) or monthly.")] = None,
+    scale: Annotated[str | None, typer.Option(metavar="S", help="Fit on each day (the default) or month.")] = None,
+    holdout: Holdout = HOLDOUT,
+    ghi: Global = None,
+    sunshine: Sunshine = None,
+    exclude: Exclude = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Ångström-Prescott coefficients: global irradiation from hours of sunshine."""
+    from stationd.analysis.fit.angstrom import fit_angstrom
+
+    with study(config, start, end, exclude, 0, plot) as (archive, selection):
+        fit = fit_angstrom(
+            archive, selection, holdout=holdout, form=word(form), scale=word(scale), ghi=ghi, sunshine=sunshine
+        )
+    _conclude(fit, plot, json)
+
+
+@command.command()
+def ring(
+    config: Config = None,
+    start: From = None,
+    end: To = None,
+    form: Annotated[
+        str | None,
+        typer.Option(metavar="F", help="air_mass, kt or sky. Default: the one in use; air_mass for a ring; else kt."),
+    ] = None,
+    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the one under a ring or ball.")] = None,
+    reference: Reference = None,
+    degree: Annotated[
+        int | None, typer.Option(metavar="N", help="Of the polynomial. Default: 4, or less where bins are few.")
+    ] = None,
+    scheme: Scheme = None,
+    holdout: Holdout = HOLDOUT,
+    min_elevation: Elevation = LOWEST_SUN,
+    exclude: Exclude = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """The factor for diffuse under a ring or a ball, by air mass, clearness or sky class."""
+    from stationd.analysis.fit.ring import fit_ring
+
+    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
+        fit = fit_ring(
+            archive,
+            selection,
+            holdout=holdout,
+            form=word(form),
+            channel=channel,
+            reference=reference,
+            degree=degree,
+            scheme=scheme_named(scheme),
+        )
+    _conclude(fit, plot, json)
+
+
+@command.command()
+def silicon(
+    config: Config = None,
+    start: From = None,
+    end: To = None,
+    form: Annotated[
+        str | None,
+        typer.Option(
+            metavar="F", help="temperature, global or diffuse. Default: diffuse for a dhi channel, else temperature."
+        ),
+    ] = None,
+    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the silicon sensor.")] = None,
+    reference: Reference = None,
+    temperature: Annotated[str | None, typer.Option(metavar="NAME", help="The sensor's temperature channel.")] = None,
+    holdout: Holdout = HOLDOUT,
+    min_elevation: Elevation = LOWEST_SUN,
+    exclude: Exclude = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """A silicon sensor's response to temperature, to the level of light, or to the diffuse fraction."""
+    from stationd.analysis.fit.silicon import fit_silicon
+
+    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
+        fit = fit_silicon(
+            archive,
+            selection,
+            holdout=holdout,
+            form=word(form),
+            channel=channel,
+            reference=reference,
+            temperature=temperature,
+        )
+    _conclude(fit, plot, json)
+
+
+def _conclude(fit: "Fit", plot: Path | None, json: bool) -> None:
+    conclude(fit.summary(), fit.chart, plot, json, _show)
+
+
+def _show(fit: dict[str, Any]) -> None:
+    print(f"{fit['subject']}\n")
+    print_table(
+        ["screening", ">removed", ">left"],
+        [(row["test"], f"{row['removed']:,}", f"{row['left']:,}") for row in fit["screening"]],
+    )
+    print(f"\n{fit['formula']}, for {fit['variable']} from {fit['valid'][0]:g} to {fit['valid'][1]:g}")
+    if fit["form"] != "monthly":
+        for name, value in fit["coefficients"].items():
+            print(f"  {name} = {value:g} ± {fit['uncertainty'][name]:.2g}".replace("± nan", "(not fitted)"))
+    print("The uncertainties are standard errors, from refitting without each run of days in turn.\n")
+    held, digits = fit["held_out"], 2 if fit["unit"] == "W/m²" else 4
+    for label, figures in (("Fitted on", fit), ("Tested on", held)):
+        if figures:
+            days = fit["days"] if figures is fit else len(held["days"])
+            periods = f"{days:,} {'month' if fit.get('scale') == 'month' else 'day'}{'s' * (days != 1)}"
+            print(
+                f"{label} {figures['samples']:,} samples of {periods}: r² {number(figures['r2'], 3) or 'undefined'}, "
+                f"RMSE {number(figures['rmse'], digits)} in {fit['unit']}"
+            )
+    where = "the held-out days" if held else "the fitted days, which favours the fit"
+    if "months" in fit:
+        _show_months(fit["months"], where)
+    print_scores(f"Ranking on {where}", fit["ranking"], digits)
+    if fit.get("forms"):
+        print_scores("Each form, fitted and tested alike", fit["forms"], digits)
+    print_snippet(fit["placement"], fit["yaml"])
+    promised = fit["promised"]
+    if promised["samples"]:
+        print(
+            f"\nOver this period, `stationd compare` of {promised['channel']} with {promised['reference']} will then "
+            f"give MBE {promised['mbe']:z.2f} and RMSE {promised['rmse']:.2f} W/m²."
+        )
+
+
+def _show_months(months: list[dict[str, Any]], where: str) -> None:
+    columns = {
+        "a": ("a", 4),
+        "± a": ("a_uncertainty", 4),
+        "b": ("b", 4),
+        "± b": ("b_uncertainty", 4),
+        "r²": ("r2", 3),
+        "error %": ("error_percent", 2),
+        "annual fit's error %": ("annual_error_percent", 2),
+    }
+    print(f"\nBy month. The error is 100 (measured - estimated)/measured, on {where}")
+    print_table(
+        [f">{column}" for column in ("month", "samples", *columns)],
+        [(row["month"], row["samples"], *(number(row[key], n) for key, n in columns.values())) for row in months],
+    )
