@@ -72,7 +72,7 @@ class Demo:
                     unit = logger_unit(channel) if instrument.is_logger else "V"
                     source = tx.catalog.ensure_source(Source(batch, name, unit, span, MINUTE))
                     # Means and instants see the same clouds, or closure would fail at every cloud's edge.
-                    raw = self._raw(channel, own - MINUTE // 2, unit, age)
+                    raw = self._raw(channel, own - span + MINUTE // 2, unit, age)
                     readings[channel.name] = tx.points.stored(own, np.full(len(own), source), raw)
             ingest(tx, self.station, readings, copies=True)
 
