@@ -1,6 +1,7 @@
 """A sensor's sensitivity, as the ratio of its summed signal to a reference's irradiance. Victoria (2008), eq. 25."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, fields, replace
 from datetime import date
 from typing import Any
@@ -8,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from stationd.analysis import roles
+from stationd.analysis.calibration_entry import new_entry, sensitivity_of
 from stationd.analysis.chart import Chart
 from stationd.analysis.compare import too_few_pairs
 from stationd.analysis.pairing import Piece, Selection, pieces
 from stationd.analysis.tally import Tally, Thinned, quotient
-from stationd.analysis.variants import SHADE_METHODS, flow, swapped
+from stationd.analysis.variants import SHADE_METHODS, swapped
 from stationd.archive import Archive
 from stationd.config import IRRADIANCES, Calibration, Channel, Station
 from stationd.config.sections import Gain
 from stationd.errors import StationdError, UsageError
-from stationd.periods import DAY, day_start, iso, local
-from stationd.processing.calibration import CannotCalibrate, conversion, raw_unit
+from stationd.periods import DAY, day_start, iso
+from stationd.processing.calibration import raw_unit
 from stationd.radiometry.sky import SCHEMES, sky_class
 from stationd.radiometry.sun import sun_at
 from stationd.series import Array, Mask
@@ -85,7 +87,7 @@ class _Sums:
         self.points = Thinned(3)
         self.sky = np.zeros(len(_SKY))
         self.days: list[dict[str, Any]] = []
-        self.first, self.last, self.estimated = math.inf, -math.inf, 0
+        self.first, self.last, self.flagged = math.inf, -math.inf, Counter[str]()
 
     def add(self, piece: Piece, kept: Mask, signal: Array, truth: Array, ghi: Array, sky: Array) -> None:
         self.raw.add(signal, truth, kept)
@@ -141,8 +143,8 @@ def calibrate(
     percent = math.hypot(*budget.values())
     slope = quotient(sums.raw.spread[0, 1], sums.raw.spread[1, 1] * sums.raw.varies[1])
     regression = {"slope": slope, "offset": quotient(sums.raw.means[0], slope) - sums.raw.means[1], "r2": raw.cc**2}
-    before = _sensitivity_of(own, previous, dimension) * scale
-    yaml, placement = _entry(station, own, previous, reference, dimension, entry / scale, percent, first)
+    before = sensitivity_of(own, previous, dimension) * scale
+    yaml, placement = new_entry(station, own, previous, reference, dimension, entry / scale, percent, first)
     result = Calibrated(
         channel=channel,
         reference=reference,
@@ -171,7 +173,7 @@ def calibrate(
         clearest_days=sorted(sums.days, key=lambda day: (day["coverage"] < 0.8, -day["kt"]))[:LISTED_DAYS],
         yaml=yaml,
         placement=placement,
-        warnings=roles.cautions(station, channel, reference, sums.estimated),
+        warnings=roles.cautions(station, channel, reference, sums.flagged),
         chart=_chart(channel, reference, dimension, sums, slope, percent),
     )
     result.warnings.extend(_doubts(result, own, other, first, last))
@@ -266,7 +268,7 @@ def _sum(
             sums.add(piece, kept, signal, truth, piece.value(ghi), sky_class(piece.kt(ghi), "iqbal").astype(float))
             sums.corrected.add(piece.value(trial.name), piece.value(other.name), kept)
             sums.warmth.add(piece.value(thermometer), truth, kept)
-            sums.estimated += piece.estimated(other.name, kept)
+            sums.flagged += piece.flagged(other.name, kept)
     return sums
 
 
@@ -283,59 +285,6 @@ def _budget(
         "ohmmeter": OHMMETER if shunted else None,
     }
     return {name: part for name, part in parts.items() if part is not None}
-
-
-def _sensitivity_of(own: Channel, calibration: Calibration | None, dimension: str) -> float:
-    """In base units, whichever way the calibration was written."""
-    if calibration is None:
-        return 1.0 if dimension == "irradiance" else math.nan
-    if calibration.signal:
-        return calibration.signal.value if calibration.signal.dimension == dimension else math.nan
-    unit = find_unit(name := raw_unit(own, calibration, ""))
-    try:
-        scale = conversion(own, calibration.start or -(2**34), name).scale
-    except CannotCalibrate:
-        return math.nan
-    return unit.scale / scale if unit else 1 / scale if dimension == "irradiance" else math.nan
-
-
-def _entry(
-    station: Station,
-    own: Channel,
-    previous: Calibration | None,
-    reference: str,
-    dimension: str,
-    sensitivity: float,
-    percent: float,
-    first: int,
-) -> tuple[str, str]:
-    """The YAML, and where it goes."""
-    moment = local(first, station.zone)
-    midnight = day_start(moment.date(), station.zone)
-    starts = [c.start for c in own.calibrations if c.start is not None]
-    entry: dict[str, Any] = {}
-    if own.calibrations:
-        # No two may start together, so one that was dated that day is followed from the first sample on.
-        taken = any(midnight <= start <= first for start in starts)
-        entry["from"] = (
-            f"{local(first + (first in starts), station.zone):%Y-%m-%d %H:%M:%S}" if taken else f"{moment:%F}"
-        )
-    if dimension == "irradiance":
-        entry["gain"] = float(f"{1 / sensitivity:.5g}")
-    else:
-        entry["sensitivity"] = str(Sensitivity(float(f"{sensitivity:.5g}"), dimension))
-    model = previous or next(iter(own.calibrations), None)
-    entry["unit"] = model and model.unit
-    if dimension == "current" and not (entry["unit"] or own.raw_unit):
-        raise UsageError(f"{own.name} is read as a current. Give the channel its unit, as in `unit: uA`")
-    entry["uncertainty"] = None if math.isnan(percent) else f"{percent:.3g}%"
-    entry |= {"serial": model and model.serial, "note": f"against {reference}"}
-    line = f"      - {flow({key: value for key, value in entry.items() if value})}\n"
-    if not own.calibrations:
-        return f"    calibrations:\n{line}", f"Add this to the channel {own.name}"
-    if later := [start for start in starts if start > first]:
-        return line, f"Add this to the calibrations of {own.name}, above that of {local(later[0], station.zone):%F}"
-    return line, f"Add this at the end of the calibrations of {own.name}"
 
 
 def _doubts(result: Calibrated, own: Channel, other: Channel, first: int, last: int) -> list[str]:
@@ -363,11 +312,11 @@ def _chart(channel: str, reference: str, dimension: str, sums: _Sums, slope: flo
     ends = np.array([0, truth.max()])
     line = sums.raw.means[0] + slope * (ends - sums.raw.means[1])
     margin = "" if math.isnan(percent) else f" ± {ratio * percent / 100:.2g}"
+    dates = " to ".join(dict.fromkeys(iso(time)[:10] for time in (sums.first, sums.last)))
     groups = {name.replace("_", " "): sky == index for index, name in enumerate(_SKY)}
     return Chart(
         title=f"Calibration of {channel} against {reference}",
-        caption=f"{ratio:.4g}{margin} {unit}; {sums.raw.samples:,} samples, "
-        f"{iso(sums.first)[:10]} to {iso(sums.last)[:10]}",
+        caption=f"{ratio:.4g}{margin} {unit}; {sums.raw.samples:,} samples, {dates}",
         x_label=f"{reference} (W/m²)",
         y_label=f"Signal of {channel} ({signal_unit})",
         residual_label="Residual (W/m²)",

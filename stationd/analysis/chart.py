@@ -79,6 +79,7 @@ def draw(chart: Chart, path: Path) -> None:
         below.set(xlabel=chart.x_label, ylabel=chart.residual_label)
         figure.suptitle(chart.title, fontsize=10.5, wrap=True)
         above.set_title(chart.caption, fontsize=8, color="0.25", wrap=True)
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=3, frameon=False, fontsize=8)
+        columns = len(keys) if sum(len(label) + 8 for label in keys) < 105 else 3
+        figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
         figure.align_ylabels()
         figure.savefig(path, dpi=300)

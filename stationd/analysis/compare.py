@@ -1,5 +1,6 @@
 """How well a channel agrees with a reference: by sky class, after each correction, and under each ring method."""
 
+from collections import Counter
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -99,7 +100,7 @@ def compare(
     methods = shade_methods(station, channel, roles.best(station, "ghi", channel)) if ranked else {}
     rivals = [_Trial(label, with_corrections(station, channel, entries), scheme) for label, entries in methods.items()]
 
-    points, estimated = Thinned(3), 0
+    points, flagged = Thinned(3), Counter[str]()
     inputs = [ghi, *(name for trial in rivals for name in trial.station.channels[channel].needs)]
     for piece in pieces(archive, station, [channel, reference], selection, inputs):
         value, truth, kept = _pair(piece, channel, reference)
@@ -107,14 +108,14 @@ def compare(
         for trial in stages + rivals:
             trial.add(value if trial is stages[-1] else piece.under(trial.station, channel), truth, kept, sky, overhead)
         points.add(kept, value, truth, sky.astype(float))
-        estimated += piece.estimated(reference, kept)
+        flagged += piece.flagged(reference, kept)
 
     final = stages[-1].overall.result
     if final.samples < MIN_SAMPLES:
         raise too_few_pairs(channel, reference, final.samples)
-    warnings = roles.cautions(station, channel, reference, estimated)
+    warnings = roles.cautions(station, channel, reference, flagged)
     if own.derive:
-        warnings += roles.cautions(station, reference, channel, 0)
+        warnings += roles.cautions(station, reference, channel, Counter())
     if own.quantity != other.quantity:
         warnings.append(f"{channel} measures {own.quantity} and {reference} measures {other.quantity}")
     ranking = sorted((trial.result for trial in rivals), key=lambda method: method.overall.rmse)
@@ -158,7 +159,9 @@ def _chart(channel: str, reference: str, unit: str, scheme: str, figures: Compar
     in_unit = f" ({unit})" if unit else ""
     return Chart(
         title=f"{channel} against {reference}",
-        caption=f"{figures.samples:,} samples; MBE {figures.mbe:z.2f} {unit}, RMSE {figures.rmse:.2f} {unit}",
+        caption=f"{figures.samples:,} samples; MBE {figures.mbe:z.2f} {unit}, RMSE {figures.rmse:.2f} {unit}".replace(
+            "-", "−"
+        ),
         x_label=reference + in_unit,
         y_label=channel + in_unit,
         residual_label=f"Difference{in_unit}",

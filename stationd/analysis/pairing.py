@@ -1,6 +1,7 @@
 """Channels side by side for a study, remade from raw a few days at a time."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from stationd.archive import Archive
 from stationd.archive.archive import block_seconds
 from stationd.archive.window import locate
 from stationd.config import Station
-from stationd.flags import Flag
+from stationd.flags import BY_NAME
 from stationd.periods import DAY, HOUR, edges, local
 from stationd.processing.links import linked, reach
 from stationd.processing.matching import Match, match, same_times
@@ -86,12 +87,12 @@ class Piece:
         values[found] = other.value[index[found]]
         return self.beside(name, values)
 
-    def estimated(self, name: str, among: Mask) -> int:
-        """How many of these values come from a model."""
+    def flagged(self, name: str, among: Mask) -> Counter[str]:
+        """How many of these values have each flag, and under `samples` how many there are."""
         series = self.series[name]
-        if not (series.flags & int(Flag.ESTIMATED)).any():
-            return 0
-        return int(np.count_nonzero(self._match(name, series.value).flags(series.flags)[among] & int(Flag.ESTIMATED)))
+        flags = self._match(name, series.value).flags(series.flags)[among]
+        counts = {label: int(np.count_nonzero(flags & int(flag))) for label, flag in BY_NAME.items()}
+        return Counter(counts | {"samples": len(flags)})
 
     def _match(self, name: str, values: Array) -> Match:
         series = self.series[name]

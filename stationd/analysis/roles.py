@@ -1,5 +1,6 @@
 """Which channels play which part in a study, where the user does not say."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from stationd.analysis.variants import with_channel
@@ -87,11 +88,16 @@ def with_reference(station: Station, channel: str, reference: str | None) -> tup
     return station, only(primary or others, "--reference", f"the reference for {channel}")
 
 
-def cautions(station: Station, channel: str, reference: str, estimated: int) -> list[str]:
-    """Why a reference is no independent measurement. `estimated` counts its values that come from a model."""
+def cautions(station: Station, channel: str, reference: str, flagged: Counter[str]) -> list[str]:
+    """Why a reference is no sound and independent measurement. `flagged` counts its flags and its `samples`."""
     notes = []
     if made_from(station, reference, channel):
         notes.append(f"{reference} is computed from {channel}, so it is not independent of it")
-    if estimated:
-        notes.append(f"{estimated:,} values of {reference} are estimated by a model, not measured")
+    if flagged["estimated"]:
+        notes.append(f"{flagged['estimated']:,} values of {reference} are estimated by a model, not measured")
+    # A primary channel takes part in the closure test, so there a failure may be the very error under study.
+    for flag in ("clock", "uncorrected", *(() if station.channels[channel].primary else ("closure",))):
+        if flagged[flag] > 0.02 * flagged["samples"]:
+            share = flagged[flag] / flagged["samples"]
+            notes.append(f"{share:.0%} of the values of {reference} are flagged {flag}: --exclude {flag} drops them")
     return notes

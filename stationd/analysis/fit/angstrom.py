@@ -2,8 +2,8 @@
 
 import calendar
 import math
+from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ def fit_angstrom(
     sunshine = roles.required(station, sunshine, "--sunshine", "sunshine")
     scaling = choose_scale(station, [ghi, sunshine], scale, ("day", "month"))
 
-    collector, estimated = Collector(holdout), {ghi: 0, sunshine: 0}
+    collector, flagged = Collector(holdout), {name: Counter[str]() for name in (ghi, sunshine)}
     for piece in pieces(archive, station, [ghi, sunshine], selection, scale=scaling.seconds):
         kt, s = piece.kt(ghi), relative_sunshine(piece.value(sunshine), piece.sun, piece.times.step)
         tests = daytime_test(piece, long=True) | {
@@ -52,7 +52,7 @@ def fit_angstrom(
             "0 ≤ n/N < 1.1": (s >= 0) & (s < 1.1),
         }
         kept = collector.add(piece, tests, {"kt": kt, "s": s, "h0": piece.sun.horizontal * piece.times.span})
-        estimated = {name: count + piece.estimated(name, kept) for name, count in estimated.items()}
+        flagged = {name: counts + piece.flagged(name, kept) for name, counts in flagged.items()}
     samples = collector.finish()
 
     seen, months, kt = ~samples.held, samples.months, samples["kt"]
@@ -79,8 +79,8 @@ def fit_angstrom(
     rivals = {OWN if name == form else f"{name} fit": values for name, values in own.items() if monthly or name == form}
     rivals["cascavel"] = estimate(CASCAVEL, (0, 1))
 
-    warnings = roles.cautions(station, ghi, sunshine, estimated[sunshine])
-    warnings += roles.cautions(station, sunshine, ghi, estimated[ghi])
+    warnings = roles.cautions(station, ghi, sunshine, flagged[sunshine])
+    warnings += roles.cautions(station, sunshine, ghi, flagged[ghi])
     named: tuple[dict[str, Any], dict[str, Any]] = annual.named()
     pasted: dict[Any, Any] = named[0]
     if form == "monthly":
@@ -114,7 +114,7 @@ def fit_angstrom(
         ranking={name: compare(values[samples.judged], kt[samples.judged]) for name, values in rivals.items()},
         snippet=derived_snippet(archive, ghi, entry, selection),
         warnings=warnings,
-        chart=replace(chart, residual_label="Residual of H/H0"),
+        chart=chart,
         details={"scale": scaling.name, "months": [_month(samples, m, monthly.get(m), own) for m in np.unique(months)]},
     )
 

@@ -1,6 +1,7 @@
 """What the fits of a correction share: its place in the channel's list, its samples, and its trial."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -92,11 +93,11 @@ class Slot:
         self._probes = list(probes)
         idle = [{**entry, "coefficients": UNITY[entry["method"]]} for entry in probes.values()]
         self._blank = with_corrections(self.station, self.channel, self.filled(*idle))
-        collector, estimated = Collector(holdout), 0
+        collector, flagged = Collector(holdout), Counter[str]()
         for piece in pieces(self.archive, self._blank, [self.channel, self.reference], self.selection):
-            estimated += piece.estimated(self.reference, collector.add(piece, *self._screen(piece)))
+            flagged += piece.flagged(self.reference, collector.add(piece, *self._screen(piece)))
         samples = collector.finish()
-        self.warnings += roles.cautions(self.station, self.channel, self.reference, estimated)
+        self.warnings += roles.cautions(self.station, self.channel, self.reference, flagged)
         if (wild := int(samples.screening[-1]["removed"])) > 0.02 * len(samples.day):
             self.warnings.append(
                 f"{wild:,} samples differ from the reference over {WILD}-fold, so lesser faults may be in the fit. "

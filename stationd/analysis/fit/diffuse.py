@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -88,7 +89,7 @@ def fit_diffuse(
     both = "kt_sunshine_linear" if scaling.name == "month" else "kt_sunshine"
     shape = _shape(form or (both if len(inputs) == 2 else _USUAL_FORM[scaling.name]), inputs)
 
-    collector, estimated = Collector(holdout), dict.fromkeys(paired, 0)
+    collector, flagged = Collector(holdout), {name: Counter[str]() for name in paired}
     for piece in pieces(archive, station, paired, selection, [sunshine], scaling.seconds):
         diffuse, kd = piece.value(dhi), ratio(piece.value(dhi), piece.value(ghi))
         columns = {"kt": piece.kt(ghi), "kd": kd}
@@ -103,7 +104,7 @@ def fit_diffuse(
             inside = (diffuse >= clear_sky_diffuse(piece.sun)) & (diffuse <= overcast_diffuse(piece.sun))
             tests["D between a clear and an overcast sky's"] = inside
         kept = collector.add(piece, tests, columns)
-        estimated = {name: count + piece.estimated(name, kept) for name, count in estimated.items()}
+        flagged = {name: counts + piece.flagged(name, kept) for name, counts in flagged.items()}
     samples = collector.finish()
 
     seen, x = ~samples.held, samples[inputs[0]]
@@ -118,8 +119,8 @@ def fit_diffuse(
     check_explains(fitted, f"the diffuse fraction {dhi}/{ghi}", SYMBOLS[inputs[0]])
 
     coefficients, uncertainty = estimate.named()
-    warnings = [note for name in paired for note in roles.cautions(station, dhi, name, estimated[name]) if name != dhi]
-    warnings += roles.cautions(station, ghi, dhi, estimated[dhi]) if station.channels[dhi].derive else []
+    warnings = [note for name in paired for note in roles.cautions(station, dhi, name, flagged[name]) if name != dhi]
+    warnings += roles.cautions(station, ghi, dhi, flagged[dhi]) if station.channels[dhi].derive else []
     for name, value, guess in zip(coefficients, whole, shape.coefficients, strict=True):
         if value == guess and not uncertainty[name]:
             uncertainty[name] = math.nan

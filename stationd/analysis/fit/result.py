@@ -121,7 +121,9 @@ def fit_chart(
     return Chart(title, caption, x[0], y[0], "Residual", x[1][drawn], y[1][drawn], residual, groups, curves)
 
 
-def caption(formula: str, coefficients: Mapping[str, float], fitted: Comparison, unit: str = "") -> str:
-    values = ", ".join(f"{name} = {value:.4g}" for name, value in coefficients.items()).replace("-", "−")
-    figures = f"{fitted.samples:,} samples; r² = {fitted.r2:.3f}; RMSE = {fitted.rmse:.3g} {unit}"
-    return f"{formula.replace(' - ', ' − ').replace('(-', '(−')}\n{values}\n{figures.strip()}"
+def caption(formula: str, coefficients: Mapping[str, float], fitted: Comparison, *, corrects: bool = False) -> str:
+    """A fit that `corrects` is scored on the irradiance that results, and not on the ratios that are drawn."""
+    values = ", ".join(f"{name} = {value:#.4g}" for name, value in coefficients.items())
+    errors = f"r² = {fitted.r2:.3f}; RMSE = {fitted.rmse:.3g}"
+    errors = f"RMSE of the corrected irradiance {fitted.rmse:.3g} W/m²" if corrects else errors
+    return f"{formula}\n{values}\n{fitted.samples:,} samples; {errors}".replace("-", "−")

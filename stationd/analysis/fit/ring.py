@@ -87,7 +87,7 @@ def fit_ring(
     chart = fit_chart(
         samples,
         title,
-        caption(own.formula, coefficients, fitted, "W/m²"),
+        caption(own.formula, coefficients, fitted, corrects=True),
         ("Air mass, m" if form == "air_mass" else "Clearness index, Kt", x),
         ("Factor, reference / measured", samples["reference"] / samples["value"]),
         own.at(x),
@@ -111,7 +111,7 @@ def fit_ring(
         ranking=ranking,
         snippet=slot.snippet(own.entry),
         warnings=slot.warnings,
-        chart=replace(chart, marks={"each class" if own.scheme else f"each {BIN}": own.bins[:2]}),
+        chart=replace(chart, marks={"sky classes" if own.scheme else f"bins of {BIN}": own.bins[:2]}),
         details={"bins": bins},
     )
 

@@ -97,7 +97,7 @@ def fit_silicon(
     formula = "response = " + ("a + b T" if linear else f"a + b ln {kind.symbol} + c ln² {kind.symbol}")
     title, line = f"Response of {channel} against {slot.reference}", np.linspace(*valid, 400)
     axes = (kind.label, x), ("Response, measured / reference", response)
-    text = caption(formula, coefficients, fitted, "W/m²")
+    text = caption(formula, coefficients, fitted, corrects=True)
     return Fit(
         subject=title,
         form=form,
