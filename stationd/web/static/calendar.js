@@ -41,7 +41,10 @@ function draw({ channel: name, days }) {
     const made = button(kind, () => showPeriod(day.from, day.to, name), label, element("b", figure));
     made.title = `${day.date}: ${figure} ${unit}, ${percent(day.completeness)} ${texts.complete}`;
     made.setAttribute("aria-label", made.title);
-    return styled(made, { "--share": percent(Math.max(value(day), 0) / highest), "--complete": percent(day.completeness) });
+    return styled(made, {
+      "--share": percent(Math.max(value(day), 0) / highest),
+      "--complete": percent(day.completeness),
+    });
   }
 
   function grid(which) {
@@ -49,7 +52,8 @@ function draw({ channel: name, days }) {
     const length = new Date(Date.UTC(year, which + 1, 0)).getUTCDate();
     const cells = Array.from({ length }, (_, index) => cell(on(index + 1)));
     cells[0].style.gridColumn = on(1).getUTCDay() + 1;
-    const weekday = (_, index) => element("span.quiet", formatDate(on(1 + index - on(1).getUTCDay()), { weekday: "narrow" }));
+    const weekday = (_, index) =>
+      element("span.quiet", formatDate(on(1 + index - on(1).getUTCDay()), { weekday: "narrow" }));
     const title = element("h3", formatDate(on(1), { month: "long", year: "numeric" }));
     return element("div.month", title, Array.from({ length: 7 }, weekday), cells);
   }

@@ -48,7 +48,11 @@ export const precise = (value) =>
   value == null ? "–" : value.toLocaleString(language, { maximumSignificantDigits: 6, useGrouping: false });
 export const measure = (value, unit) => (unit ? number(value) : precise(value));
 export const percent = (share) => (share == null ? "–" : `${Math.floor(share * 100 + 1e-6)}%`);
-export const unitName = (unit) => unit.replace("degC", "°C").replace(/m\^?2/, "m²").replace(/\bu([VA])/, "µ$1");
+export const unitName = (unit) =>
+  unit
+    .replace("degC", "°C")
+    .replace(/m\^?2/, "m²")
+    .replace(/\bu([VA])/, "µ$1");
 export const flagNames = (flags) => (flags ? flags.split("|") : []);
 
 export function address(path, parameters = {}) {
@@ -75,7 +79,10 @@ export function latestOnly(show, fail) {
   let turns = 0;
   return async (path, parameters) => {
     const turn = ++turns;
-    const [use, result] = await get(path, parameters).then((body) => [show, body], (error) => [fail, error.message]);
+    const [use, result] = await get(path, parameters).then(
+      (body) => [show, body],
+      (error) => [fail, error.message],
+    );
     if (turn === turns) use(result);
   };
 }

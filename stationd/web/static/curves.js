@@ -61,7 +61,8 @@ function wanted() {
   if (Object.hasOwn(PRESET_DAYS, hash)) return { preset: hash, from: dayStart(last, -PRESET_DAYS[hash]), to: last };
   // A daily or monthly mean lies well before its stamp.
   const lead = Math.max(...station.channels.map(({ interval }) => (interval < DAY ? 0 : interval)));
-  if (hash === "all") return { preset: hash, from: Math.min(dayStart((now.oldest ?? last) - lead), last - DAY), to: last };
+  if (hash === "all")
+    return { preset: hash, from: Math.min(dayStart((now.oldest ?? last) - lead), last - DAY), to: last };
   return { preset: "latest", ...now.opening };
 }
 
@@ -109,7 +110,10 @@ function panels() {
   const groups = new Map();
   for (const channel of drawn) {
     const key = channel.unit || `${channel.name}?`;
-    const sky = [{ name: texts.extraterrestrial, colour: "--sky", unit: channel.unit, sky: true }, answer.extraterrestrial];
+    const sky = [
+      { name: texts.extraterrestrial, colour: "--sky", unit: channel.unit, sky: true },
+      answer.extraterrestrial,
+    ];
     groups.set(key, [...(groups.get(key) ?? (isIrradiance(channel) ? [sky] : [])), pair(channel)]);
   }
   const compared = station.channels.find(({ name }) => name === $("raw").value && answer.channels[name]?.raw);
@@ -128,12 +132,20 @@ function draw() {
     const tall = $("plots").clientWidth < 600 ? 270 : 370;
     plots = lines.map((some, index) => new Plot($("plots"), some, index ? 190 : tall, { zoom, pick }));
   }
-  plots.forEach((plot, index) => plot.show(answer.from, answer.to, all[index].map(([, curve]) => curve), answer.gaps));
+  plots.forEach((plot, index) =>
+    plot.show(
+      answer.from,
+      answer.to,
+      all[index].map(([, curve]) => curve),
+      answer.gaps,
+    ),
+  );
   const empty = Object.values(answer.channels).every((curve) => !curve.time.length);
   const rawMissing = $("raw").value && !answer.channels[$("raw").value]?.raw;
   note(empty ? texts.no_data : rawMissing ? texts.zoom_for_raw : "");
   fill("resolution", loaded.resolution ? say("binned", { width: duration(loaded.resolution) }) : texts.each_sample);
-  const gapLine = (gap) => element("li", `${texts.gap} · ${gap.channel || gap.instrument} · ${period(gap.from, gap.to)}: ${gap.cause}`);
+  const gapLine = (gap) =>
+    element("li", `${texts.gap} · ${gap.channel || gap.instrument} · ${period(gap.from, gap.to)}: ${gap.cause}`);
   const more = answer.gaps.length > GAPS_LISTED && element("li", texts.more_gaps);
   fill("gaps", answer.gaps.slice(0, GAPS_LISTED).map(gapLine), more);
 }
@@ -151,14 +163,19 @@ function toggle(name) {
 }
 
 function drawChips() {
-  const chip = ({ name, colour }) => styled(button(".chip", () => toggle(name), name), { "--colour": `var(${colour})` });
+  const chip = ({ name, colour }) =>
+    styled(
+      button(".chip", () => toggle(name), name),
+      { "--colour": `var(${colour})` },
+    );
   const sky = station.channels.some(isIrradiance) ? [element("span.quiet.key.sky", texts.extraterrestrial)] : [];
   $("chips").replaceChildren(...station.channels.map(chip), ...sky);
   markChips();
 }
 
 function markChips() {
-  for (const chip of $("chips").querySelectorAll(".chip")) chip.setAttribute("aria-pressed", shown.includes(chip.textContent));
+  for (const chip of $("chips").querySelectorAll(".chip"))
+    chip.setAttribute("aria-pressed", shown.includes(chip.textContent));
 }
 
 function move(how) {

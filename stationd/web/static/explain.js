@@ -7,7 +7,12 @@ const amount = (value, unit) => `${precise(value)} ${unitName(unit ?? "")}`;
 const listed = (entries) => entries.map(([name, value]) => `${name}: ${value}`).join(" · ");
 
 const step = (title, main, ...details) =>
-  element("li.row", element("h3.quiet", title), element("p", main), details.flat().map((text) => text && element("p.quiet", text)));
+  element(
+    "li.row",
+    element("h3.quiet", title),
+    element("p", main),
+    details.flat().map((text) => text && element("p.quiet", text)),
+  );
 
 const ask = latestOnly(show, (message) => fill("explain-body", element("p.row", message)));
 
@@ -23,11 +28,28 @@ function show(account) {
   const { unit, reading, calibration, sun, configuration, present } = account;
   fill("explain-title", `${account.channel} · ${moment(Date.parse(account.time) / 1000, true)}`);
   const steps = [
-    reading && step(texts.reading, amount(reading.raw, reading.unit), [reading.instrument, reading.input, reading.import?.file].filter(Boolean).join(" · ")),
-    calibration && step(texts.calibration, calibrated(calibration, reading.raw, unit), listed(Object.entries(calibration.settings ?? {})), calibration.sensor),
+    reading &&
+      step(
+        texts.reading,
+        amount(reading.raw, reading.unit),
+        [reading.instrument, reading.input, reading.import?.file].filter(Boolean).join(" · "),
+      ),
+    calibration &&
+      step(
+        texts.calibration,
+        calibrated(calibration, reading.raw, unit),
+        listed(Object.entries(calibration.settings ?? {})),
+        calibration.sensor,
+      ),
     ...account.steps.map((one) => method(one, unit)),
-    ...account.flags.map((flag) => step(`⚑ ${flag.name}`, texts.flags[flag.name] ?? flag.meaning, flag.why, flag.left_out && texts.left_out)),
-    step(texts.sun, say("sun_angles", { zenith: number(sun.zenith, 2), azimuth: number(sun.azimuth, 2) }), `${texts.extraterrestrial}: ${number(sun.extraterrestrial_horizontal)} W/m²`),
+    ...account.flags.map((flag) =>
+      step(`⚑ ${flag.name}`, texts.flags[flag.name] ?? flag.meaning, flag.why, flag.left_out && texts.left_out),
+    ),
+    step(
+      texts.sun,
+      say("sun_angles", { zenith: number(sun.zenith, 2), azimuth: number(sun.azimuth, 2) }),
+      `${texts.extraterrestrial}: ${number(sun.extraterrestrial_horizontal)} W/m²`,
+    ),
   ];
   fill(
     "explain-body",
@@ -56,5 +78,6 @@ function method(one, unit) {
 $("explain-close").onclick = () => $("explain").close();
 $("explain").onclick = ({ target, clientX, clientY }) => {
   const { left, right, top, bottom } = $("explain").getBoundingClientRect();
-  if (target === $("explain") && (clientX < left || clientX > right || clientY < top || clientY > bottom)) target.close();
+  if (target === $("explain") && (clientX < left || clientX > right || clientY < top || clientY > bottom))
+    target.close();
 };

@@ -23,7 +23,10 @@ async function loadStation() {
   }
   const degrees = (value, sides) => `${number(Math.abs(value), 4)}° ${sides[Number(value < 0)]}`;
   document.querySelector("h1").textContent = station.name;
-  fill("place", `${degrees(station.latitude, "NS")} · ${degrees(station.longitude, texts.east_west)} · ${number(station.altitude, 0)} m`);
+  fill(
+    "place",
+    `${degrees(station.latitude, "NS")} · ${degrees(station.longitude, texts.east_west)} · ${number(station.altitude, 0)} m`,
+  );
   fill("zone", say("times_in", { zone: station.timezone }));
   setStation(station);
   setChannels(station.channels);
@@ -35,7 +38,9 @@ function loadRecords() {
   if (records || Math.abs(now.time - recordsRead) < RECORDS_EVERY) return;
   recordsRead = now.time;
   showCalibrations(station, now.time);
-  const stored = now.database_error ? [] : [loadCalendar(now.newest ?? now.time), loadEvents(), loadFindings(currentView(), now)];
+  const stored = now.database_error
+    ? []
+    : [loadCalendar(now.newest ?? now.time), loadEvents(), loadFindings(currentView(), now)];
   records = Promise.all([loadRing(), ...stored]).finally(() => (records = null));
 }
 

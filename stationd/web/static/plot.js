@@ -37,11 +37,23 @@ export class Plot {
   }
 
   options(height) {
-    const axis = { stroke: colour("--quiet"), font: FONT, ticks: { show: false }, grid: { stroke: colour("--line"), width: 1 } };
+    const axis = {
+      stroke: colour("--quiet"),
+      font: FONT,
+      ticks: { show: false },
+      grid: { stroke: colour("--line"), width: 1 },
+    };
     const vertical = (line, scale, more) => ({
-      ...axis, scale, size: scale === "y" ? 42 : 56, gap: 5, space: 36, labelSize: 16, labelFont: FONT,
+      ...axis,
+      scale,
+      size: scale === "y" ? 42 : 64,
+      gap: 5,
+      space: 36,
+      labelSize: 16,
+      labelFont: FONT,
       label: unitName(line.raw ? `${texts.raw} (${line.unit})` : line.unit) || " ",
-      values: (_, values) => values.map(precise), ...more,
+      values: (_, values) => values.map(precise),
+      ...more,
     });
     const marks = () => this.view.marks ?? [];
     const raw = this.lines.find((line) => line.raw);
@@ -49,20 +61,38 @@ export class Plot {
     // Room under zero for the flags' strips, and no zooming in on the noise of a night.
     const sunlit = (_, low, high) => [Math.min(low ?? 0, -0.06 * Math.max(high, 10)), 1.04 * Math.max(high, 10)];
     return {
-      width: this.box.clientWidth, height, padding: [8, raw ? 0 : 14, 0, 0], legend: { show: false },
-      cursor: { y: false, points: { show: false }, drag: { x: false, y: false }, bind: { mousedown: () => null, dblclick: () => null } },
+      width: this.box.clientWidth,
+      height,
+      padding: [8, raw ? 0 : 14, 0, 0],
+      legend: { show: false },
+      cursor: {
+        y: false,
+        points: { show: false },
+        drag: { x: false, y: false },
+        bind: { mousedown: () => null, dblclick: () => null },
+      },
       scales: {
         x: { time: false, range: () => [this.view.from, this.view.to] },
         y: { range: this.lines[0].sky ? sunlit : range },
         raw: { range },
       },
       axes: [
-        { ...axis, size: 26, gap: 7, space: 1e-9, splits: () => marks().map(([time]) => time), values: () => marks().map(([, label]) => label) },
+        {
+          ...axis,
+          size: 26,
+          gap: 7,
+          space: 1e-9,
+          splits: () => marks().map(([time]) => time),
+          values: () => marks().map(([, label]) => label),
+        },
         vertical(this.lines[0], "y"),
         ...(raw ? [vertical(raw, "raw", { side: 1, grid: { show: false } })] : []),
       ],
       series: [{}, ...this.lines.flatMap((line, index) => this.series(line, index))],
-      bands: this.lines.map((line, index) => ({ series: [3 * index + 2, 3 * index + 3], fill: `${colour(line.colour)}38` })),
+      bands: this.lines.map((line, index) => ({
+        series: [3 * index + 2, 3 * index + 3],
+        fill: `${colour(line.colour)}38`,
+      })),
       hooks: { drawClear: [() => this.drawGaps()], draw: [() => this.drawFlags()], setCursor: [() => this.showTip()] },
     };
   }
@@ -71,9 +101,19 @@ export class Plot {
   series(line, index) {
     const [stroke, scale] = [colour(line.colour), line.raw ? "raw" : "y"];
     const sparse = () => !line.sky && this.view.curves[index]?.time.length < this.box.clientWidth / 8;
-    const main = { scale, stroke, pxAlign: 0, width: line.sky ? 1 : 1.6, points: { show: sparse, size: 4, fill: stroke } };
+    const main = {
+      scale,
+      stroke,
+      pxAlign: 0,
+      width: line.sky ? 1 : 1.6,
+      points: { show: sparse, size: 4, fill: stroke },
+    };
     const edge = { scale, pxAlign: 0, stroke: `${stroke}70`, width: 0.6, points: { show: false } };
-    return [{ ...main, dash: line.sky || line.raw ? [5, 4] : [], fill: line.sky ? `${stroke}16` : null }, edge, { ...edge }];
+    return [
+      { ...main, dash: line.sky || line.raw ? [5, 4] : [], fill: line.sky ? `${stroke}16` : null },
+      edge,
+      { ...edge },
+    ];
   }
 
   // In canvas pixels, and never too thin to see.
@@ -119,7 +159,9 @@ export class Plot {
     return this.view.curves.flatMap((curve, index) => {
       const distance = (at) => Math.abs(place(curve, at) - time);
       const at = curve.time.reduce((best, _, other) => (distance(other) < distance(best) ? other : best), 0);
-      return distance(at) <= Math.max(reach, (curve.step?.[at] ?? 0) / 2) ? [{ line: this.lines[index], curve, at }] : [];
+      return distance(at) <= Math.max(reach, (curve.step?.[at] ?? 0) / 2)
+        ? [{ line: this.lines[index], curve, at }]
+        : [];
     });
   }
 
@@ -143,7 +185,8 @@ export class Plot {
   // Pointer events rather than uPlot's own drag, which a finger cannot use.
   listen(zoom, pick) {
     const { chart } = this;
-    const x = (event) => Math.min(Math.max(event.clientX - chart.over.getBoundingClientRect().left, 0), chart.over.clientWidth);
+    const x = (event) =>
+      Math.min(Math.max(event.clientX - chart.over.getBoundingClientRect().left, 0), chart.over.clientWidth);
     const select = (left, width) => chart.setSelect({ left, width, top: 0, height: chart.over.clientHeight }, false);
     let [start, dragged] = [null, false];
     const release = () => {
@@ -161,14 +204,17 @@ export class Plot {
       select(Math.min(start, x(event)), Math.abs(x(event) - start));
     };
     chart.over.onpointerup = (event) => {
-      if (start != null && dragged) zoom(...[start, x(event)].sort((a, b) => a - b).map((left) => chart.posToVal(left, "x")));
+      if (start != null && dragged)
+        zoom(...[start, x(event)].sort((a, b) => a - b).map((left) => chart.posToVal(left, "x")));
       release();
     };
     chart.over.onpointercancel = release;
     chart.over.onclick = (event) => {
       const top = event.clientY - chart.over.getBoundingClientRect().top;
       const distance = ({ curve, at }) => Math.abs(chart.valToPos(curve.value[at] ?? 0, "y") - top);
-      const [point] = this.near(x(event)).filter(({ line }) => !line.sky && !line.raw).sort((a, b) => distance(a) - distance(b));
+      const [point] = this.near(x(event))
+        .filter(({ line }) => !line.sky && !line.raw)
+        .sort((a, b) => distance(a) - distance(b));
       if (point && !dragged) pick(point.line.name, point.curve, point.at);
     };
   }

@@ -1,9 +1,23 @@
 // The present: the state, the banners, each channel's newest value and the instruments.
 
-import { $, element, fill, flagNames, measure, number, percent, prose, say, styled, texts, unitName } from "./common.js";
+import {
+  $,
+  element,
+  fill,
+  flagNames,
+  measure,
+  number,
+  percent,
+  prose,
+  say,
+  styled,
+  texts,
+  unitName,
+} from "./common.js";
 import { ago, duration, moment } from "./time.js";
 
-const banner = (tone, title, detail) => element(`p.banner.${tone}`, title && element("b", title), " ", detail && prose(detail));
+const banner = (tone, title, detail) =>
+  element(`p.banner.${tone}`, title && element("b", title), " ", detail && prose(detail));
 
 function setState(tone, text) {
   $("state").className = `pill ${tone}`;
@@ -23,7 +37,9 @@ export function showPresent(station, now) {
   Object.setPrototypeOf(now.channels, null);
   const stale = station.channels.filter(({ name }) => now.channels[name]?.stale).map(({ name }) => name);
   const newest = Math.max(...stale.map((name) => now.channels[name].time));
-  const staleText = stale.length && say("stale_since", { channels: stale.join(", "), time: moment(newest), ago: ago(now.time - newest) });
+  const staleText =
+    stale.length &&
+    say("stale_since", { channels: stale.join(", "), time: moment(newest), ago: ago(now.time - newest) });
   fill(
     "banners",
     staleText && banner("bad", texts.stale, staleText),
@@ -35,12 +51,17 @@ export function showPresent(station, now) {
   else if (problems.length || now.database_error) setState("warn", texts.states.attention);
   else if (now.health.daemon_alive) setState("good", texts.states.recording);
   else setState("", texts.states.archive);
-  fill("tiles", station.channels.map((channel) => tile(channel, now.channels[channel.name], now.time)));
+  fill(
+    "tiles",
+    station.channels.map((channel) => tile(channel, now.channels[channel.name], now.time)),
+  );
   showHealth(now.health);
 }
 
 function tile(channel, latest, time) {
-  const flags = flagNames(latest?.flags).map((flag) => Object.assign(element("span.pill.warn", flag), { title: texts.flags[flag] }));
+  const flags = flagNames(latest?.flags).map((flag) =>
+    Object.assign(element("span.pill.warn", flag), { title: texts.flags[flag] }),
+  );
   const made = element(
     `article.tile${latest?.stale ? ".stale" : ""}`,
     element("h3", channel.name, " ", element("span.quiet", texts.quantities[channel.quantity])),
@@ -74,5 +95,9 @@ function showHealth(health) {
     say("disk_free", { size: number(health.disk_free / 1e9) }),
     health.spool_bytes > 1e5 && say("spool", { size: number(health.spool_bytes / 1e6) }),
   ];
-  fill("health", Object.values(health.instruments).map(instrument), element("p.row.quiet", machine.filter(Boolean).join(" · ")));
+  fill(
+    "health",
+    Object.values(health.instruments).map(instrument),
+    element("p.row.quiet", machine.filter(Boolean).join(" · ")),
+  );
 }

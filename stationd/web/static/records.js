@@ -13,7 +13,10 @@ const askFindings = latestOnly(({ from, to, findings }) => {
   fill("findings", orElse(findings.map(finding), texts.no_findings));
   const open = findings.filter((one) => one.open).length;
   const text = say(open ? "open_findings" : "recent_findings", { count: open || findings.length });
-  fill("findings-link", findings.length > 0 && button(`.pill.${open ? "bad" : "warn"}`, () => $("findings-card").scrollIntoView(), text));
+  fill(
+    "findings-link",
+    findings.length > 0 && button(`.pill.${open ? "bad" : "warn"}`, () => $("findings-card").scrollIntoView(), text),
+  );
 }, failure("findings"));
 
 // Those of the last month, or of the period shown when that lies before it.
@@ -33,12 +36,21 @@ function finding(one) {
     element("p", prose(one.message)),
     element("p", element("b", texts.what_to_do), " ", prose(one.action)),
     one.exclusion && element("details", element("summary", texts.exclusion), element("pre", one.exclusion)),
-    element("div.bar", element("span.quiet", period(start, end)), button("", () => showPeriod(start - margin, end + margin, one.channel), texts.show)),
+    element(
+      "div.bar",
+      element("span.quiet", period(start, end)),
+      button("", () => showPeriod(start - margin, end + margin, one.channel), texts.show),
+    ),
   );
 }
 
 const askEvents = latestOnly(({ events }) => {
-  const row = (one) => element("div.row", element("p.quiet", [moment(one.time, true), one.subject].filter(Boolean).join(" · ")), element("p", one.message));
+  const row = (one) =>
+    element(
+      "div.row",
+      element("p.quiet", [moment(one.time, true), one.subject].filter(Boolean).join(" · ")),
+      element("p", one.message),
+    );
   fill("events", orElse(events.map(row), texts.no_events));
 }, failure("events"));
 
@@ -53,7 +65,13 @@ const askRing = latestOnly(({ rings }) => {
       "div.row",
       element("h3.quiet", `${plan.channel} · ${texts.ring_today}`),
       element("p", element("span.big", size(plan)), " ", plan.direction),
-      plan.moves.length > 0 && element("p", element("b", texts.next_move), ` ${move(plan.moves[0])}`, turned(plan) && `, ${plan.moves[0].direction}`),
+      plan.moves.length > 0 &&
+        element(
+          "p",
+          element("b", texts.next_move),
+          ` ${move(plan.moves[0])}`,
+          turned(plan) && `, ${plan.moves[0].direction}`,
+        ),
       plan.moves.length > 1 && element("p.quiet", `${texts.then} ${plan.moves.slice(1).map(move).join(" · ")}`),
     );
   $("ring-card").hidden = !rings.length;
@@ -70,9 +88,16 @@ export function showCalibrations(station, time) {
       const value = [sensitivity && unitName(sensitivity), uncertainty && `± ${uncertainty}`].filter(Boolean).join(" ");
       const more = [...Object.entries(rest).map(([key, text]) => `${key}: ${text}`), note].filter(Boolean).join(" · ");
       const since = element("span", from == null ? texts.always : date(from));
-      return element(`p.calibration${one === inForce ? "" : ".past"}`, since, element("span", value, " ", element("span.quiet", more)));
+      return element(
+        `p.calibration${one === inForce ? "" : ".past"}`,
+        since,
+        element("span", value, " ", element("span.quiet", more)),
+      );
     };
     return element("div.row", element("h3", name), calibrations.map(line).reverse());
   }
-  fill("calibrations", orElse(station.channels.filter((one) => one.calibrations.length).map(row), texts.no_calibrations));
+  fill(
+    "calibrations",
+    orElse(station.channels.filter((one) => one.calibrations.length).map(row), texts.no_calibrations),
+  );
 }

@@ -14,7 +14,10 @@ export function setZone(name, fixedOffset) {
   const fields = Object.fromEntries(["year", "month", "day", "hour", "minute", "second"].map((f) => [f, "numeric"]));
   const clock = new Intl.DateTimeFormat("en-US", { timeZone: name, hourCycle: "h23", ...fields });
   offsetAt = (time) => {
-    const [month, day, year, ...rest] = clock.format(time * 1000).match(/\d+/g).map(Number);
+    const [month, day, year, ...rest] = clock
+      .format(time * 1000)
+      .match(/\d+/g)
+      .map(Number);
     return Date.UTC(year, month - 1, day, ...rest) / 1000 - Math.floor(time);
   };
 }
@@ -36,7 +39,10 @@ export const formatDate = (date, options) => date.toLocaleString(language, { tim
 const DATE = { day: "numeric", month: "short" };
 export const shortDate = (date, more) => formatDate(date, { ...DATE, ...more }).replaceAll(" de ", " ");
 export const date = (time) => shortDate(wall(time), { year: "numeric" });
-export const clock = (time, seconds) => wall(time).toISOString().slice(11, seconds ? 19 : 16);
+export const clock = (time, seconds) =>
+  wall(time)
+    .toISOString()
+    .slice(11, seconds ? 19 : 16);
 export const moment = (time, seconds) => `${date(time)}, ${clock(time, seconds)}`;
 
 export function period(from, to) {
@@ -47,7 +53,11 @@ export function period(from, to) {
 }
 
 export function duration(seconds) {
-  const units = [[DAY, texts.day_unit], [HOUR, "h"], [MINUTE, "min"]];
+  const units = [
+    [DAY, texts.day_unit],
+    [HOUR, "h"],
+    [MINUTE, "min"],
+  ];
   const [size, name] = units.find(([size]) => seconds >= 2 * size || seconds === size) ?? [1, "s"];
   return seconds === DAY ? texts.one_day : `${number(seconds / size, 0)} ${name}`;
 }
