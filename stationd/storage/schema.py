@@ -78,6 +78,7 @@ sources = Table(
 )
 
 # One row per channel and time. A derived value has no raw; configuration 0 means that processing failed.
+# PostgreSQL partitions it by year.
 points = Table(
     "points",
     metadata,
@@ -87,7 +88,6 @@ points = Table(
     Column("value", Double),
     PrimaryKeyConstraint("station_id", "time", "channel_id"),
     sqlite_with_rowid=False,
-    postgresql_partition_by="RANGE (time)",
 )
 
 # A summary of `points`, so that a look at years does not read every sample.

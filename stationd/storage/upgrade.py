@@ -4,7 +4,7 @@ import itertools
 import logging
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect
@@ -12,6 +12,7 @@ from sqlalchemy import Connection, inspect
 from stationd.files import publish
 from stationd.storage import schema
 from stationd.storage.database import Database, DatabaseError, DatabaseMissing, remove_sqlite
+from stationd.storage.views import create_views, drop_views
 
 log = logging.getLogger("stationd")
 
@@ -50,8 +51,23 @@ def ensure_current(database: Database) -> None:
             raise DatabaseMissing(f"{database.name} holds no data yet. `stationd run` or `stationd import` fills it")
         if not database.write:
             raise DatabaseError(f"{database.name} has the older format {revision}. Start `stationd run` to upgrade it")
-        with _backed_up(database, connection, revision) if revision else nullcontext():
-            _migrate(connection, schema.REVISION)
+        if revision is None:
+            _create(connection)
+        else:
+            with _backed_up(database, connection, revision):
+                drop_views(connection)
+                migrate(connection, schema.REVISION)
+        create_views(connection)
+
+
+def _create(connection: Connection) -> None:
+    """What all the migrations would make, without the 10 MB that Alembic would add to a new station's daemon."""
+    if connection.dialect.name == "postgresql":
+        # Not in the table's definition, where it would load the whole dialect for SQLite too.
+        schema.points.dialect_kwargs["postgresql_partition_by"] = "RANGE (time)"
+    schema.metadata.create_all(connection, checkfirst=False)
+    connection.exec_driver_sql("CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL PRIMARY KEY)")
+    connection.exec_driver_sql(f"INSERT INTO alembic_version VALUES ('{schema.REVISION}')")
 
 
 @contextmanager
@@ -101,7 +117,7 @@ def _copy_schema(connection: Connection, name: str, revision: str) -> None:
     ).all()
     run(f"CREATE SCHEMA {name}")
     run(f"SET LOCAL search_path = {name}")
-    _migrate(connection, revision)
+    migrate(connection, revision)
     tables = set(inspect(connection).get_table_names(name)) - {"alembic_version"}
     for partition, bounds in partitions:
         run(f"CREATE TABLE {partition} PARTITION OF points {bounds}")
@@ -112,8 +128,7 @@ def _copy_schema(connection: Connection, name: str, revision: str) -> None:
     run("SELECT set_config('search_path', %s, true)", (search_path,))
 
 
-def _migrate(connection: Connection, revision: str) -> None:
-    # Alembic costs megabytes, and most starts have nothing to migrate.
+def migrate(connection: Connection, revision: str) -> None:
     from alembic import command
     from alembic.config import Config
 

@@ -207,7 +207,8 @@ def test_hard_places_and_inputs_give_bounded_or_empty_values_without_warning(tmp
         f"station: {{name: far, latitude: {latitude}, longitude: 0, timezone: UTC}}"
         + INSTRUMENTS
         + "  g: {quantity: ghi, instrument: hourly, input: g}\n"
-        + "  d: {quantity: dhi, instrument: hourly, input: d, corrections: [{method: lebaron, width: 7 cm, radius: 31 cm}]}\n"
+        + "  d: {quantity: dhi, instrument: hourly, input: d,\n"
+        + "      corrections: [{method: lebaron, width: 7 cm, radius: 31 cm}]}\n"
         + "  b: {quantity: dni, derive: difference}\n  kt: {quantity: other, derive: clearness}\n"
         + "  kd: {quantity: other, derive: diffuse_fraction}\n  n: {quantity: sunshine, derive: sunshine}\n"
         + "  daily: {quantity: dhi, derive: {method: separation, model: ruth_chant, scale: day}}\n",

@@ -45,7 +45,8 @@ def kept(database, ending=""):
 def test_the_migrations_make_the_schema(database):
     assert ScriptDirectory(str(upgrade.MIGRATIONS)).get_heads() == [NOW]
     with closing(Database(database, write=True)) as made:
-        upgrade.ensure_current(made)
+        with made.transaction(write=True) as connection:
+            upgrade.migrate(connection, NOW)
         with made.transaction(write=False) as connection:
             assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
             for name, table in schema.metadata.tables.items():  # which Alembic does not compare
@@ -65,6 +66,7 @@ def test_a_migration_first_keeps_a_database_that_the_old_version_can_use(tmp_pat
         assert contents(station)["samples"] == before["samples"]
     assert sql(database, "SELECT DISTINCT subject, version_num FROM events, alembic_version") == [("migrated", NEXT)]
     assert sql(kept(database), "SELECT count(*) FROM stations") == [(2,)]
+    assert sql(database, "SELECT count(DISTINCT station) FROM samples") == [(2,)]
     old = make_station(tmp_path / "old", kept(database))
     assert contents(old) == before
     put(old, polls(400, 60))

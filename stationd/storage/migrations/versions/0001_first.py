@@ -1,4 +1,4 @@
-"""Create the tables and the views."""
+"""Create the tables."""
 
 from typing import Any
 
@@ -15,10 +15,6 @@ _TYPES: dict[str, Any] = {
     "real": sa.Double,
     "bool": sa.Boolean,
 }
-_FLAGS = (
-    "rare impossible closure diffuse_ratio k_index extrapolated estimated uncorrected tracker_off maintenance "
-    "overload uncalibrated clock"
-)
 
 
 def _table(name: str, columns: str, *rest: Any, **options: Any) -> None:
@@ -78,23 +74,3 @@ def upgrade() -> None:
     op.create_index("aside_by_time", "aside", ["station_id", "time"])
     op.create_index("gaps_by_end", "gaps", ["station_id", "end_time"])
     op.create_index("events_by_time", "events", ["station_id", "time"])
-
-    postgresql = op.get_bind().dialect.name == "postgresql"
-    readable = "to_timestamp({})" if postgresql else "strftime('%Y-%m-%dT%H:%M:%SZ', {}, 'unixepoch')"
-    names = " || ".join(
-        f"CASE WHEN p.flags & {1 << bit} <> 0 THEN '|{name}' ELSE '' END" for bit, name in enumerate(_FLAGS.split())
-    )
-    common = f"s.name AS station, {readable.format('p.time')} AS time, p.time AS unix_time, c.name AS channel"
-    joined = (
-        "points p JOIN stations s ON s.id = p.station_id JOIN channels c ON c.id = p.channel_id "
-        "JOIN sources o ON o.id = p.source_id"
-    )
-    op.execute(
-        f"CREATE VIEW samples AS SELECT {common}, p.value, substr({names}, 2) AS flags, o.span AS mean_seconds "
-        f"FROM {joined}"
-    )
-    op.execute(
-        f"CREATE VIEW raw_samples AS SELECT {common}, p.raw AS value, o.unit, o.instrument, o.span AS mean_seconds, "
-        f"o.doubt & 2 <> 0 AS clock_in_doubt, {readable.format('p.time - o.moved')} AS first_time "
-        f"FROM {joined} WHERE p.raw IS NOT NULL"
-    )
