@@ -1,0 +1,54 @@
+# Each target sets up what it needs in .venv. Needs Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: demo install test lint bench endurance constraints
+
+demo: .venv/base
+	$(BIN)/stationd demo $(ARGS)
+
+install: .venv/base
+	@echo "stationd is installed as $(BIN)/stationd"
+
+test: .venv/dev
+	$(BIN)/python -m compileall -q stationd drivers simulators
+	$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/bench
+	$(BIN)/python -m compileall -q stationd drivers simulators
+	$(BIN)/python -m benchmarks $(ARGS)
+
+endurance: .venv/dev
+	$(BIN)/python -m benchmarks.campaign
+	$(BIN)/python -m benchmarks.soak
+
+# Pins whatever is newest today. Run the tests before committing the result.
+constraints:
+	$(PYTHON) -m venv --clear .venv/newest
+	.venv/newest/bin/pip install --quiet --editable '.[dev,bench]'
+	.venv/newest/bin/pip freeze --exclude-editable > constraints.txt
+	rm -r .venv/newest
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stationd needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+
+.venv/base: pyproject.toml constraints.txt .venv/pyvenv.cfg
+	@echo "Installing into .venv, which takes a minute the first time."
+	$(INSTALL) .
+	@touch $@
+
+.venv/dev: pyproject.toml constraints.txt .venv/pyvenv.cfg
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/base
+
+.venv/bench: .venv/dev
+	$(INSTALL) '.[dev,bench]'
+	@touch $@
