@@ -39,7 +39,9 @@ def exported(station, *options):
 @pytest.mark.parametrize("name", NAMES)
 def test_init_writes_a_station_that_loads_without_warnings(tmp_path, name):
     station = example(tmp_path, name)
-    assert station.path.read_bytes() == (EXAMPLES / f"{name}.yaml").read_bytes()
+    source, written = (EXAMPLES / f"{name}.yaml").read_bytes(), station.path.read_bytes()
+    assert written.startswith(source)
+    assert all(line.startswith(b"#") for line in written.removeprefix(source).strip().splitlines())
     assert (station.name, station.warnings) == (name, ())
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stationd.analysis.report.document import Blocks, Plot, Table, counted, duration, fixed, percent
+from stationd.analysis.report.document import Blocks, Plot, Table, counted, fixed, percent
 from stationd.analysis.report.drawing import BLUE, GREEN, KD, KT, LINES, ORANGE, PINK, RED, cloud
 from stationd.analysis.report.sums import ELEVATIONS, KD_EDGES, KT_BINS, KT_STEP, MIN_ELEVATION, Bins, Plane
 from stationd.analysis.report.survey import Survey, Totals
@@ -44,7 +44,7 @@ def _curves(axes: Any, models: list[Model], latitude: float) -> None:
 def _scale_name(interval: int) -> str:
     if interval >= DAY:
         return "Days" if interval == DAY else "Months"
-    return "Hours" if interval == HOUR else f"Samples of {duration(interval)}"
+    return "Hours" if interval == HOUR else "Samples"
 
 
 def planes(found: Survey) -> Blocks:
@@ -53,7 +53,9 @@ def planes(found: Survey) -> Blocks:
     if (paired := ~np.isnan(days.kt + days.kd)).any():
         points = np.array([days.kt, days.kd, days.kt * 0])[:, paired]
         plots.append(_scatter(found, found.every, points, f"{paired.sum():,} totals of usable samples."))
-    yield from plots or [_no_pairs(found)]
+    yield from plots
+    if not plots:
+        yield _no_pairs(found)
 
 
 def _plane(found: Survey, interval: int, plane: Plane) -> Plot:
@@ -148,11 +150,13 @@ def _against_sunshine(found: Survey) -> Blocks:
         right.bar(middle, np.nan_to_num(bins.deviation), 0.09, color=BLUE)
         right.set(xlabel=_SUNSHINE, ylabel="Standard deviation of Kd", xlim=(0, 1), ylim=(0, None), title="(b)")
 
-    heliograph = found.solar.get("sunshine")
-    origin = f"{heliograph}, or where that is missing " if heliograph and found.interval("dhi") <= HOUR else heliograph
-    origin = (origin or "") + ("the time with a beam over 120 W/m²" if found.interval("dhi") <= HOUR else "")
+    origins = [f"the channel {found.solar['sunshine']}"] if "sunshine" in found.solar else []
+    origins += (
+        ["the time with a beam over 120 W/m²"] if min(found.interval("dhi"), found.interval("dni")) <= HOUR else []
+    )
+    origin = ", or else from ".join(origins)
     caption = f"Daily Kd against relative sunshine, on {counted(int(bins.count.sum()), 'day')}."
-    caption += f" (a) The days and their means, and (b) their deviation, per 0.1 of n/N. Sunshine is {origin}."
+    caption += f" (a) The days and their means, and (b) their deviation, per 0.1 of n/N. Sunshine comes from {origin}."
     yield Plot(caption, draw, 2.9, panels=2, keys=2 + len(models))
     rows = [
         [f"{n / 10:.1f} to {(n + 1) / 10:.1f}", f"{count:,.0f}", fixed(bins.mean[n], 3), fixed(bins.deviation[n], 3)]

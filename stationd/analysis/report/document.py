@@ -32,6 +32,11 @@ class Table:
     """One whose name starts with `>` is aligned right."""
     rows: Sequence[Sequence[str]]
 
+    def without_blank_columns(self) -> "Table":
+        kept = [column for column in zip(self.columns, *self.rows, strict=True) if any(column[1:])]
+        columns, *rows = zip(*kept, strict=True)
+        return Table(self.caption, columns, rows)
+
 
 Block = str | Plot | Table
 Blocks = Iterator[Block]

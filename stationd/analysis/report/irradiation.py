@@ -20,7 +20,7 @@ from stationd.analysis.report.drawing import (
     date_axis,
 )  # fmt: skip
 from stationd.analysis.report.sums import CLOSURE_EDGES, MIN_ELEVATION, Bins, HeatMap
-from stationd.analysis.report.survey import Survey, estimated
+from stationd.analysis.report.survey import Survey, Totals, estimated
 from stationd.periods import DAY
 from stationd.processing.means import MIN_COVERAGE
 from stationd.processing.quality import COMPONENTS
@@ -46,24 +46,29 @@ def daily(found: Survey) -> Blocks:
         return
     by_month = found.every > DAY or len(found.days.kt) > 800
     by_month &= any(np.isfinite(found.months.irradiation[kind]).any() for kind in kinds)
-    totals = found.months if by_month else found.days
+    totals, what = (found.months, "Monthly means of daily") if by_month else (found.days, "Daily")
+    note = f"A day needs {rule}. 1 kWh is 3.6 MJ."
+    if level := [kind for kind in kinds if kind != "dni"]:
+        yield _course(found, totals, level, f"{what} irradiation on the horizontal. {note}")
+    if "dni" in kinds:
+        yield _course(found, totals, ["dni"], f"{what} direct irradiation, facing the sun. {note}")
+    yield _monthly_table(found, kinds)
 
+
+def _course(found: Survey, totals: Totals, kinds: list[str], caption: str) -> Plot:
     def draw(axes: Any) -> None:
         middle = totals.dates[:-1] + np.diff(totals.dates).astype("timedelta64[h]") // 2
-        few = len(middle) < 100
-        h0 = np.append(totals.irradiation["h0"], totals.irradiation["h0"][-1])
-        axes.fill_between(totals.dates, h0, step="post", color="0.5", alpha=0.16, lw=0, label="Extraterrestrial")
+        size = {"markersize": 3.5, "linewidth": 1.1} if len(middle) < 100 else {"markersize": 1.5, "linewidth": 0.6}
+        if "dni" not in kinds:
+            h0 = np.append(totals.irradiation["h0"], totals.irradiation["h0"][-1])
+            axes.fill_between(totals.dates, h0, step="post", color="0.5", alpha=0.16, lw=0, label="Extraterrestrial")
         for kind in kinds:
-            (colour, marker), label = _LOOKS[kind], _label(found, kind).replace(" normal", "")
-            size = {"markersize": 3.5 if few else 1.5, "linewidth": 1.1 if few else 0.6}
-            axes.plot(middle, totals.irradiation[kind], color=colour, marker=marker, label=label, **size)
+            colour, marker = _LOOKS[kind]
+            axes.plot(middle, totals.irradiation[kind], color=colour, marker=marker, label=_label(found, kind), **size)
         axes.set(ylabel="Irradiation (kWh/m² a day)", ylim=(0, None))
         date_axis(axes, totals.dates)
 
-    what = "Monthly means of daily irradiation" if by_month else "Daily irradiation"
-    caption = f"{what}, on the horizontal except for the direct, which faces the sun. A day needs {rule}."
-    yield Plot(f"{caption} 1 kWh is 3.6 MJ.", draw, 3.0, keys=len(kinds) + 1)
-    yield _monthly_table(found, kinds)
+    return Plot(caption, draw, keys=len(kinds) + 1)
 
 
 def _monthly_table(found: Survey, kinds: list[str]) -> Table:

@@ -124,7 +124,7 @@ def _least_height(block: Block) -> float:
     if isinstance(block, str):
         return 2 * _leading(_BODY)
     caption = len(_wrap(f"Figure 00. {block.caption}", WIDTH, _CAPTION)) * _leading(_CAPTION)
-    return caption + (height_of(block) if isinstance(block, Plot) else 0.6 + 0.17 * min(len(block.rows), 6))
+    return caption + (height_of(block) if isinstance(block, Plot) else 0.6 + 0.17 * min(len(block.rows), 16))
 
 
 def _leading(size: float) -> float:

@@ -7,15 +7,17 @@ from stationd.analysis.report.document import Blocks, Table, moment
 from stationd.analysis.report.survey import Survey
 from stationd.config.sections import Calibration
 from stationd.flags import UNUSABLE, flag_names
+from stationd.methods.estimates import Separation
 from stationd.periods import format_duration
 from stationd.units import BASE
 
 
 def station_and_period(found: Survey) -> Blocks:
     station, site = found.station, found.station.site
+    height = f", {site.altitude:g} m above sea level" if site.altitude else ""
     yield (
         f"The station is at {abs(site.latitude):.4f}° {'S' if site.latitude < 0 else 'N'}, "
-        f"{abs(site.longitude):.4f}° {'W' if site.longitude < 0 else 'E'}, {site.altitude:g} m above sea level. "
+        f"{abs(site.longitude):.4f}° {'W' if site.longitude < 0 else 'E'}{height}. "
         f"Days and times follow {station.zone}. Kt is global over extraterrestrial irradiance, and Kd is diffuse over "
         f"global. Means leave out the samples flagged {', '.join(flag_names(int(UNUSABLE) | found.exclude))}."
     )
@@ -30,7 +32,7 @@ def station_and_period(found: Survey) -> Blocks:
         for name, channel in station.channels.items()
     ]
     caption = "Channels. Those marked * stand for their quantity in this report."
-    yield Table(caption, ["Channel", "Quantity", "Source", "Interval", "Note"], rows)
+    yield Table(caption, ["Channel", "Quantity", "Source", "Interval", "Note"], rows).without_blank_columns()
 
 
 def in_force(found: Survey) -> Blocks:
@@ -59,7 +61,8 @@ def in_force(found: Survey) -> Blocks:
                 settings = {
                     k: v for k, v in {**step.typed, **step.inputs}.items() if k not in ("method", "from", "until")
                 }
-                steps.append([name, when, step.method.name, _typed(settings)[1:-1], step.method.source])
+                source = step.settings.chosen.source if isinstance(step.settings, Separation) else step.method.source
+                steps.append([name, when, step.method.name, _typed(settings)[1:-1], source])
     exclusions = [
         [", ".join(one.channels) or "all", when, one.reason]
         for one in station.exclusions
@@ -70,7 +73,11 @@ def in_force(found: Survey) -> Blocks:
         "file only after “stationd reprocess”."
     )
     columns = ["Channel", "In force", "Calibration", "Serial", "Note"]
-    yield Table("Calibrations.", columns, calibrations) if calibrations else "No calibration is in force."
+    yield (
+        Table("Calibrations.", columns, calibrations).without_blank_columns()
+        if calibrations
+        else "No calibration is in force."
+    )
     columns, caption = ["Channel", "In force", "Method", "Settings", "Source"], "Derivations and corrections, in order."
     yield Table(caption, columns, steps) if steps else "No correction or derivation is in force."
     if exclusions:

@@ -54,11 +54,11 @@ def seasonality(kd: Array) -> Seasonality:
 
 def verdict(found: Seasonality) -> str:
     record = f"The record has Kd for {counted(found.months, 'month')}, with a mean of {found.mean:.3f}."
+    if np.isfinite(found.smooth).sum() < LEAST_MONTHS:
+        needs = f"{LEAST_MONTHS} three-month averages; a yearly cycle needs {12 * CYCLES} months"
+        return f"{record} It is too short for a spectrum, which needs {needs}."
     if not len(found.periods):
-        needs = f"{LEAST_MONTHS} three-month averages that differ"
-        return (
-            f"{record} It is too short for a spectrum, which needs {needs}; a yearly cycle needs {12 * CYCLES} months."
-        )
+        return f"{record} It does not vary, so it has no spectrum."
     text = f"{record} The strongest period is {found.strongest:.1f} months."
     if found.months < (needed := round(CYCLES * found.strongest)):
         return f"{text} The record is too short to support it: {CYCLES} cycles take {needed} months."

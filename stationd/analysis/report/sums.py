@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stationd.analysis.tally import Tally, Thinned
-from stationd.config import Channel, Station
+from stationd.config import IRRADIANCES, Channel, Station
 from stationd.flags import flag_names
 from stationd.periods import DAY, HOUR, local
 from stationd.radiometry import quality
@@ -16,6 +16,7 @@ from stationd.radiometry.sun import Sun, clearness, sun_at
 from stationd.series import Array, Ints, Mask, Series
 from stationd.storage.logbook import Gap
 
+SOLAR = (*IRRADIANCES, "sunshine")
 MIN_ELEVATION = 10
 """In degrees. Under it, cosine errors swamp Kt and Kd."""
 KD_EDGES = np.arange(23) / 20
@@ -29,7 +30,8 @@ _DARK = 20.0
 
 
 def high_sun(sun: Sun) -> Mask:
-    return sun.up & ((sun.zenith < np.radians(90 - MIN_ELEVATION)) | (sun.span > HOUR))
+    high: Mask = sun.zenith < np.radians(90 - MIN_ELEVATION)
+    return sun.up & (high | (sun.span > HOUR))
 
 
 class Bins:
@@ -106,7 +108,7 @@ class Plane:
     def add(self, ghi: Array, dhi: Array, sun: Sun, flagged: Mask, usable: Mask) -> None:
         kt, kd = clearness(ghi, sun), ratio(dhi, ghi)
         paired = high_sun(sun) & ~np.isnan(kt + kd)
-        self.points.add(paired, kt, kd, flagged * 1.0)
+        self.points.add(paired, kt, kd, flagged.astype(np.float64))
         self.pairs += int(paired.sum())
         self.flagged += int((paired & flagged).sum())
         used = paired & usable
@@ -131,7 +133,7 @@ class Closure:
         total = dhi + dni * sun.cos_zenith
         tested = high_sun(sun) & (total >= 50) & ~np.isnan(ghi) & (sun.span <= HOUR)
         fails = quality.closure_fails(ghi, dhi, dni, sun)
-        self.points.add(tested, total, ghi, fails * 1.0)
+        self.points.add(tested, total, ghi, fails.astype(np.float64))
         self.tally.add(ghi, total, tested)
         self.failed += int((fails & tested).sum())
         self.histogram += np.histogram(np.clip(ghi[tested] / total[tested], *CLOSURE_EDGES[[0, -1]]), CLOSURE_EDGES)[0]
@@ -175,7 +177,7 @@ class Gaps:
         starts, ends = self._known[channel.name].T
         explained = _elapsed(starts, last) - _elapsed(ends, last) - _elapsed(starts, first) + _elapsed(ends, first)
         wanted = 2 * explained < last - first
-        if channel.quantity in ("ghi", "dhi", "dni", "gti", "sunshine"):
+        if channel.quantity in SOLAR:
             # Years without data need not be integrated hour by hour to know that they were not one night.
             wanted &= sun_at(self.station.site, last, np.minimum(last - first, 366 * DAY)).horizontal > _DARK
         polled = self.station.instruments[str(channel.instrument)].polled
