@@ -81,7 +81,7 @@ class Demo:
         weather = self._skies[age in (1, *RING_SLIPPED, *TRACKER_STOPPED)].at(times)
         sensors = self.simulation.sensors
         if channel.ring and age in RING_SLIPPED:
-            weather = replace(weather, dhi=weather.dhi + 0.85 * (weather.ghi - weather.dhi))
+            weather = replace(weather, dhi=weather.dhi + 0.97 * (weather.ghi - weather.dhi))
         if channel.quantity == "dni" and age in TRACKER_STOPPED:
             weather = replace(weather, dni=weather.dni * 0)
         raw = sensors.raw(channel, weather, unit)

@@ -25,6 +25,8 @@ class Slots:
 
     start: Ints
     length: int
+    middle: Array
+    """Of the samples, which need not be that of the slot."""
     mean: Array
     deviation: Array
     """NaN where a slot has too few samples to show how steady it is."""
@@ -86,10 +88,9 @@ class Day:
         mean = np.where(full, ratio(total(value * step), seconds), np.nan)
         deviation = np.sqrt(ratio(total(np.square(value - mean[index]) * step), seconds))
         deviation[np.bincount(index, minlength=len(starts)) < 4] = np.nan
-        # The sun is taken where the samples lie, which need not be the middle of the slot.
         middle = np.where(full, self.start + ratio(total(since * step), seconds), starts + length / 2)
         span = np.where(full, np.minimum(seconds, length), length).astype(np.int64)
-        return Slots(starts, length, mean, deviation, sun_at(self.station.site, middle + span / 2, span))
+        return Slots(starts, length, middle, mean, deviation, sun_at(self.station.site, middle + span / 2, span))
 
 
 def begins(samples: Stored) -> Ints:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from stationd.analysis.findings.model import Finding
 from stationd.analysis.findings.present import patience
 from stationd.archive import Archive
-from stationd.periods import DAY
+from stationd.periods import DAY, MINUTE
 from stationd.status import Status
 from stationd.storage.logbook import NOT_RUNNING, Event, Gap
 
@@ -40,10 +40,14 @@ def incidents(archive: Archive, start: int, end: int) -> Iterator[Finding]:
     watch = archive.station.watch
     down: Event | None = None
     # An outage may have begun well before the period.
-    for event in archive.events(start - 31 * DAY, end):
+    events = archive.events(start - 31 * DAY, end)
+    failures = [event.time for event in events if event.kind == "database_down"]
+    for event in events:
+        # A daemon that finds the database working when it starts records no recovery.
+        restarted = down and event.kind == "start" and all(abs(time - event.time) > MINUTE for time in failures)
         if event.kind == "database_down":
             down = down or event
-        elif event.kind == "database_up" and down:
+        elif down and (event.kind == "database_up" or restarted):
             if event.time - down.time >= watch.spool_backlog and event.time > start:
                 yield Finding("spool_backlog", "", max(down.time, start), event.time, False, {"cause": down.message})
             down = None

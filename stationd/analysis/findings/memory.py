@@ -1,12 +1,15 @@
 """What the watcher remembers between two looks, in one small file in the state folder."""
 
+import errno
+import json
 from dataclasses import asdict, dataclass, field
 
 from stationd.analysis.findings.model import Finding
 from stationd.config import Station
 from stationd.files import read_json, write_json
 
-SUFFIX = "findings.json"
+_SUFFIX = "findings.json"
+_SPARE = 8192
 
 
 @dataclass
@@ -34,7 +37,7 @@ class Memory:
 
 def recall(station: Station) -> Memory:
     """Empty if the file is absent or damaged."""
-    content = read_json(station.state_file(SUFFIX))
+    content = read_json(station.state_file(_SUFFIX))
     try:
         records = [Record(**one | {"finding": Finding(**one["finding"])}) for one in content.get("records", ())]
         for record in records:
@@ -45,7 +48,15 @@ def recall(station: Station) -> Memory:
 
 
 def remember(station: Station, memory: Memory) -> None:
-    write_json(station.state_file(SUFFIX), asdict(memory))
+    """The file keeps spare room, so that the alert about a full disk can still be noted in it."""
+    path, content = station.state_file(_SUFFIX), asdict(memory)
+    try:
+        write_json(path, content | {"spare": " " * _SPARE})
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not path.exists():
+            raise
+        with path.open("r+b") as file:
+            file.write(json.dumps(content).encode().ljust(path.stat().st_size))
 
 
 def remembered_findings(station: Station) -> list[Finding]:

@@ -56,7 +56,7 @@ def _silent_since(station: Station, instrument: Instrument, status: Status) -> f
         if reported.last_reading is None:  # whoever has just started the daemon wants to know at once
             wait = min(wait, max(3 * instrument.interval, _FIRST_ANSWER))
     elif instrument.is_logger:  # it answers, but its program may have stopped
-        since = max((reported.last_reading or 0) - (reported.clock_offset or 0), status.started)
+        since = max(_last_reading(reported), status.started)
     else:
         return None
     return since if status.written - since >= wait else None
@@ -81,17 +81,23 @@ def undecided(station: Station, status: Status | None, now: int, finding: Findin
         return True
     if finding.kind == "spool_backlog":
         return bool(status.database_error)
-    channel = station.channels.get(finding.channel) if finding.channel not in station.instruments else None
-    owner = finding.evidence.get("instrument") or (channel.instrument if channel else finding.channel)
-    reported = status.instruments.get(str(owner), InstrumentStatus(0))
+    owner = finding.evidence.get("instrument", finding.channel)
+    if owner not in station.instruments and owner in station.channels:
+        owner = station.channels[owner].instrument
+    if owner not in status.instruments or owner not in station.instruments:  # it is no longer polled
+        return False
+    instrument, reported = station.instruments[owner], status.instruments[owner]
     if finding.kind == "logger_clock":
         return reported.clock_offset is None or bool(status.clock_doubt)
     if finding.kind == "relay_wear":
         return not reported.health
-    stale = finding.evidence.get("variant") == "idle" and (reported.last_reading or 0) - (
-        reported.clock_offset or 0
-    ) < (status.written - patience(station, station.instruments[str(owner)]))
-    return stale or reported.last_reading is None or bool(reported.error) or finding.channel in reported.missing
+    recent = status.written - _last_reading(reported) < patience(station, instrument)
+    return not recent or bool(reported.error) or finding.channel in reported.missing
+
+
+def _last_reading(reported: InstrumentStatus) -> float:
+    """By the PC's clock; 0 if there is none."""
+    return reported.last_reading - (reported.clock_offset or 0) if reported.last_reading else 0
 
 
 def low_disks(station: Station, now: int, margin: float = 1) -> Iterator[Finding]:

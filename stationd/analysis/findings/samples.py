@@ -44,8 +44,10 @@ def _explain(day: Day, verdicts: list[Verdict]) -> Iterator[Verdict]:
 
 
 def _clocks(day: Day) -> Iterator[Verdict]:
-    """Each instrument has its own clock, which its first horizontal sensor shows."""
-    dials = {channel.instrument: channel.name for channel in reversed(day.channels("ghi") + day.channels("dhi"))}
+    """Each instrument has its own clock, which its first global sensor shows, or else a diffuse one."""
+    with_global = {channel.instrument for channel in day.station.channels.values() if channel.quantity == "ghi"}
+    diffuse = [channel for channel in day.channels("dhi") if channel.instrument not in with_global]
+    dials = {channel.instrument: channel.name for channel in reversed(day.channels("ghi") + diffuse)}
     limit = day.station.watch.clock_offset
     for name in dials.values():
         slots = day.slots(name, day.finest(name, length=10 * MINUTE))

@@ -30,12 +30,14 @@ def read_sundial(site: Site, slots: Slots) -> tuple[int, bool] | None:
     grid = slots.start[0] + np.arange(0, DAY, _STEP)
     curve = sun_at(site, grid + slots.length, slots.length).horizontal
     shifts = np.arange(-DAY // 2, DAY // 2, _STEP)
-    shifted = curve[(slots.start[known] - slots.start[0] - shifts[:, None]) % DAY // _STEP]
+    since = (slots.middle[known] - grid[0] - (slots.length - _STEP) / 2).astype(np.int64)
+    shifted = curve[(since - shifts[:, None]) % DAY // _STEP]
     level = np.clip(value.sum() / np.maximum(shifted.sum(axis=1, keepdims=True), 1), 0.05, 0.6)
     misfit = np.abs(np.log((value + _GLOW) / (level * shifted + _GLOW))).mean(axis=1)
     best = int(misfit.argmin())
     unshifted = misfit[len(shifts) // 2]
-    if misfit[best] > max(0.5, 0.4 * unshifted) or (value > 1.2 * shifted[best] + 10 * _GLOW).mean() > 0.05:
+    unexplained = (value > 1.2 * shifted[best] + 2 * _GLOW).mean()
+    if misfit[best] > max(0.5, 0.4 * unshifted) or unexplained > 0.05:
         return None
     # Cloud and hills only take light away. More than reaches the top of the air, with the sun low, proves a shift.
     proof = ((value > top + _GLOW / 2) & (top < 250)).any() and misfit[best] < 0.85 * unshifted

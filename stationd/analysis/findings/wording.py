@@ -117,9 +117,9 @@ _TEXTS = {
         "Calibre-o contra uma referência com `stationd calibrate` e acrescente o resultado em `calibrations:`.",
     ),
     "instrument_silent": (
-        "{channel} gave no reading for {length}: {cause}",
+        "{channel} gave no reading for {length} ({cause}).",
         "Check its power and cable, and that stationd is running. `stationd status` shows the present state.",
-        "{channel} ficou {length} sem leituras: {cause}",
+        "{channel} ficou {length} sem leituras ({cause}).",
         "Verifique a alimentação, o cabo e se o stationd está em execução. `stationd status` mostra o estado atual.",
     ),
     "instrument_silent/stopped": (
@@ -153,9 +153,9 @@ _TEXTS = {
         "Os registros anteriores têm o horário errado: `stationd retime` os move. Verifique a bateria do datalogger.",
     ),
     "spool_backlog": (
-        "For {length}, readings have had to wait for the database: {cause}",
+        "For {length}, readings have had to wait for the database ({cause}).",
         "Bring the database back. The readings are safe in the spool, and go in by themselves.",
-        "Durante {length}, as leituras tiveram de esperar pelo banco de dados: {cause}",
+        "Durante {length}, as leituras tiveram de esperar pelo banco de dados ({cause}).",
         "Restabeleça o banco de dados. As leituras estão guardadas em disco e entram sozinhas.",
     ),
     "spool_backlog/behind": (
@@ -165,9 +165,9 @@ _TEXTS = {
         "Se isso não diminuir, procure o que está deixando o banco ou o disco lento.",
     ),
     "spool_backlog/memory": (
-        "Readings cannot be written to disk, and are held in memory only: {cause}",
+        "Readings cannot be written to disk, and are held in memory only ({cause}).",
         "Free some space or repair the disk now. Do not stop stationd: what it holds would be lost.",
-        "As leituras não podem ser gravadas em disco e estão apenas na memória: {cause}",
+        "As leituras não podem ser gravadas em disco e estão apenas na memória ({cause}).",
         "Libere espaço ou conserte o disco agora. Não pare o stationd: o que está na memória seria perdido.",
     ),
     "disk_low": (

@@ -2,6 +2,7 @@
 
 import fcntl
 import logging
+import os
 import secrets
 import time
 from collections.abc import Iterator
@@ -102,6 +103,7 @@ def _look_at_archive(ledger: Ledger, live: Status | None, days: int) -> bool:
             found = [*join(station, verdicts, patient=True), *stale_files(archive, now)]
             past = [*silences(archive, since, LATEST, live), *incidents(archive, since, LATEST)]
     except DatabaseMissing:
+        ledger.forget(now)
         return True
     except DatabaseError as error:
         log.error("the samples cannot be examined: %s", error)
@@ -129,7 +131,8 @@ def _period(archive: Archive, examined: int | None, now: int, days: int) -> tupl
 def _alone(station: Station) -> Iterator[None]:
     """Two looks at once would send each alert twice."""
     station.state.mkdir(parents=True, exist_ok=True)
-    with station.state_file("watch.lock").open("a") as lock:
+    # Read only, so that a file left by a look under sudo does not lock the service out.
+    with os.fdopen(os.open(station.state_file("watch.lock"), os.O_RDONLY | os.O_CREAT, 0o644), "rb") as lock:
         for _ in range(10 * _LOCK_WAIT):
             with suppress(BlockingIOError):
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
