@@ -126,11 +126,17 @@ def calibrate(
     scale, unit, _ = _SHOWN[dimension]
     rough = _rough_sensitivity(archive, station, own, reference, dimension, selection)
     sums = _sum(archive, station, _trial(own, other, dimension, rough), other, rough * scale, selection)
+    if other.quantity == "dhi" and sums.corrected.ratio > 0:
+        # A factor for the shade may depend on the value, so take it again from near the right one.
+        rough *= sums.corrected.ratio
+        sums = _sum(archive, station, _trial(own, other, dimension, rough), other, rough * scale, selection)
     raw = sums.raw.result
     if raw.samples < MIN_SAMPLES:
         raise too_few_pairs(channel, reference, raw.samples)
     if sums.raw.spread[1, 1] > raw.samples * (0.1 * sums.raw.means[1]) ** 2 and not raw.cc > 0.8:
-        raise StationdError(f"{channel} does not follow {reference}. Check its wiring and shade, and both clocks")
+        raise StationdError(
+            f"{channel} does not follow {reference}. Check its wiring, shade and clock, or choose a day without faults"
+        )
 
     sensitivity, entry = sums.raw.ratio, sums.corrected.ratio * rough * scale
     first, last = int(sums.first), int(sums.last)
@@ -209,7 +215,7 @@ def _dimension(archive: Archive, own: Channel, selection: Selection) -> str:
 
 
 def _trial(own: Channel, other: Channel, dimension: str, sensitivity: float) -> Channel:
-    """The channel with one sensitivity at all times, and seeing what the reference sees, so without its shade."""
+    """The channel with one sensitivity at all times. It is under its shade only if the reference is diffuse."""
     signal: dict[str, Any] = {"sensitivity": Sensitivity(sensitivity, dimension)}
     if dimension == "irradiance":
         signal = {"gain": Gain(1 / sensitivity)}
@@ -219,7 +225,7 @@ def _trial(own: Channel, other: Channel, dimension: str, sensitivity: float) -> 
         own,
         quantity=other.quantity,
         calibrations=tuple(Calibration.model_construct(start=start, unit=unit, **signal) for start, unit in units),
-        corrections=tuple(step for step in own.corrections if step.method.name not in SHADE_METHODS),
+        corrections=tuple(s for s in own.corrections if other.quantity == "dhi" or s.method.name not in SHADE_METHODS),
     )
 
 
@@ -288,7 +294,7 @@ def _budget(
 
 
 def _doubts(result: Calibrated, own: Channel, other: Channel, first: int, last: int) -> list[str]:
-    slope, shaded = result.regression["slope"], any(step.method.name in SHADE_METHODS for step in own.corrections)
+    slope = result.regression["slope"]
     doubts = {
         f"the period is not clear: its Kt is {result.kt:.2f}, not above {CLEAR_KT}. "
         "--clearest lists the clearest days; choose one with --from and --to": result.kt <= CLEAR_KT,
@@ -297,8 +303,8 @@ def _doubts(result: Calibrated, own: Channel, other: Channel, first: int, last: 
         "or give --reference-uncertainty": math.isnan(result.uncertainty),
         f"the regression's slope, {slope:.4g}, is over 2 % from the ratio of sums. Look for an offset, a tilt or a "
         "shadow with --plot": abs(slope / result.sensitivity - 1) > 0.02,
-        f"the ratio includes any shade on {own.name}: it holds only if both sensors saw the same sky": shaded
-        or own.quantity not in (other.quantity, "other"),
+        f"{own.name} measures {own.quantity} and {other.name} {other.quantity}, so the ratio holds only if both were "
+        "level and had the same shade, or none": own.quantity not in (other.quantity, "other"),
         f"another calibration of {own.name} starts within the period. If the sensor changed then, calibrate each part "
         "by itself": any(c.start and first < c.start <= last for c in own.calibrations[1:]),
     }

@@ -71,9 +71,12 @@ def draw(chart: Chart, path: Path) -> None:
                     axes.scatter(chart.x[among], y[among], size, colour, alpha=alpha, linewidths=0, rasterized=True)
                 keys[label] = Line2D([], [], color=colour, marker="o", markersize=4, linestyle="")
         for label, (x, y) in chart.marks.items():
-            (keys[label],) = above.plot(x, y, "o", markersize=3.5, color="black", markerfacecolor="white", zorder=3)
+            width = 3.5 if len(x) < 120 else 0.7
+            (keys[label],) = above.plot(x, y, "o", markersize=width, color="black", markerfacecolor="white", zorder=3)
         for (label, (x, y)), (colour, dashes) in zip(chart.curves.items(), _CURVES, strict=False):
-            (keys[label],) = above.plot(x, y, color=colour, linestyle=dashes, linewidth=1.4)
+            # The first curve lies on top. A broken one is a family of lines, which must not hide the points.
+            width, layer = 0.6 if np.isnan(x).any() else 1.4, 2.5 if colour == "black" else 2
+            (keys[label],) = above.plot(x, y, color=colour, linestyle=dashes, linewidth=width, zorder=layer)
         below.axhline(0, color="black", linewidth=0.8)
         above.set_ylabel(chart.y_label)
         below.set(xlabel=chart.x_label, ylabel=chart.residual_label)

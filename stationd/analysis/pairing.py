@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -81,7 +81,8 @@ class Piece:
 
     def under(self, variant: Station, name: str) -> Array:
         """What the channel's usable samples would be under another station file."""
-        other = process(variant, self.readings, with_needs(variant, [name]))[name]
+        # Without primaries there are no tests between channels, whose flags are known already.
+        other = process(replace(variant, primaries={}), self.readings, with_needs(variant, [name]))[name]
         index, found = locate(other.time, self.series[name].time)
         values = np.full(len(found), np.nan)
         values[found] = other.value[index[found]]

@@ -96,8 +96,13 @@ def cautions(station: Station, channel: str, reference: str, flagged: Counter[st
     if flagged["estimated"]:
         notes.append(f"{flagged['estimated']:,} values of {reference} are estimated by a model, not measured")
     # A primary channel takes part in the closure test, so there a failure may be the very error under study.
-    for flag in ("clock", "uncorrected", *(() if station.channels[channel].primary else ("closure",))):
-        if flagged[flag] > 0.02 * flagged["samples"]:
-            share = flagged[flag] / flagged["samples"]
-            notes.append(f"{share:.0%} of the values of {reference} are flagged {flag}: --exclude {flag} drops them")
-    return notes
+    closure = () if station.channels[channel].primary else ("closure",)
+    return notes + often_flagged(reference, flagged, ("clock", "uncorrected", *closure))
+
+
+def often_flagged(name: str, flagged: Counter[str], flags: Iterable[str]) -> list[str]:
+    return [
+        f"{share:.0%} of the values of {name} are flagged {flag}: --exclude {flag} leaves them out"
+        for flag in flags
+        if (share := flagged[flag] / max(flagged["samples"], 1)) > 0.02
+    ]

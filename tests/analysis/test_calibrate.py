@@ -86,6 +86,18 @@ def test_a_reference_in_watts_on_a_slower_instrument(tmp_path):
     assert given["uncertainty"] == pytest.approx(9.1 * 0.015, rel=1e-4)
 
 
+@pytest.mark.parametrize("ring_on", [True, False])
+def test_a_diffuse_sensor_in_place_or_with_its_ring_off(tmp_path, ring_on):
+    band = ("dhi", "corrections:", "  - {method: ring, width: 76.2 mm, diameter: 635 mm}")
+    light = sensors.shadow_ring(CLEAR, 76.2, 317.5) if ring_on else CLEAR.ghi
+    columns = {"ref": CLEAR.ghi * 7.63e-6, "dni": CLEAR.dni, "dhi": light * 14.5e-6}
+    channels = {"ref": PSP, "dni": ("dni", "unit: W/m2"), "dhi": band}
+    station = filled(tmp_path, "1min", channels, TIMES, columns, unit="V")
+    result = cli("calibrate", station, "--channel", "dhi", *([] if ring_on else ["--reference", "ref"]), "--json")
+    assert result.json["entry_sensitivity"] == pytest.approx(14.5, rel=0.002)
+    assert ("the same shade" in result.err) != ring_on
+
+
 def test_lists_the_clearest_days_and_warns_of_cloud(tmp_path):
     times, sky = weather("2007-08-10", 3, 300, clear=True)
     light = sky.ghi * np.repeat([0.3, 1.1, 0.6], 288)

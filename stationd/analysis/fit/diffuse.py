@@ -11,7 +11,7 @@ import numpy as np
 from stationd.analysis import roles
 from stationd.analysis.fit.result import OWN, Fit, caption, check_explains, derived_snippet, fit_chart, ranked
 from stationd.analysis.fit.samples import Collector, Refusal, Samples, daytime_test, present
-from stationd.analysis.fit.solve import check_spread, form_fit, jackknife, rounded, valid_range
+from stationd.analysis.fit.solve import check_spread, form_fit, jackknife, rounded, standard_error, valid_range
 from stationd.analysis.pairing import Selection, pieces
 from stationd.archive import Archive
 from stationd.config import Station
@@ -30,6 +30,8 @@ from stationd.series import Array, Mask
 
 SYMBOLS = {"kt": "Kt", "s": "n/N"}
 LABELS = {"kt": "Clearness index, Kt", "s": "Relative sunshine, n/N"}
+LOOSEST = 0.5
+"""The largest standard error of Kd, anywhere along the curve, that still says something."""
 _SCALES: tuple[Scale, ...] = ("minute", "hour", "day", "month")
 _USUAL_FORM = {"minute": "gompertz", "hour": "gompertz", "day": "cubic", "month": "linear"}
 
@@ -113,6 +115,12 @@ def fit_diffuse(
     shape = replace(shape, valid=valid_range(x[seen]))
     whole = tuple(_solve(shape, samples, seen))
     estimate = jackknife(lambda among: _solve(replace(shape, coefficients=whole), samples, among), seen, samples.day)
+    points = [samples[key][samples.drawn][seen[samples.drawn]] for key in inputs]
+    if not standard_error(np.array([shape.form(points, refit) for refit in estimate.refits])).max() < LOOSEST:
+        raise Refusal(
+            f"too few data to fit: the {shape.name} curve is uncertain by over {LOOSEST} in Kd. "
+            "Choose a longer period, or a simpler --form"
+        )
     model = replace(shape, coefficients=estimate.coefficients)
     predicted = _kd(model, samples, slice(None), station)
     fitted = compare(predicted[seen], samples["kd"][seen])
@@ -120,7 +128,10 @@ def fit_diffuse(
 
     coefficients, uncertainty = estimate.named()
     warnings = [note for name in paired for note in roles.cautions(station, dhi, name, flagged[name]) if name != dhi]
-    warnings += roles.cautions(station, ghi, dhi, flagged[dhi]) if station.channels[dhi].derive else []
+    if station.channels[dhi].derive:
+        warnings += roles.cautions(station, ghi, dhi, flagged[dhi])
+    else:
+        warnings += roles.often_flagged(dhi, flagged[dhi], ("closure", "k_index", "uncorrected"))
     for name, value, guess in zip(coefficients, whole, shape.coefficients, strict=True):
         if value == guess and not uncertainty[name]:
             uncertainty[name] = math.nan
@@ -128,6 +139,8 @@ def fit_diffuse(
                 f"{name} is not fitted: its piece lies beyond the data and the valid range, so it is unused"
             )
     ranking, left_out = _rank(model, samples, scaling.name, station)
+    if (best := ranked(ranking)[0]["name"]) != OWN:
+        warnings.append(f"the published model {best} does better than this fit")
     if left_out:
         warnings.append(f"{left_out} published models are not ranked, for lack of sunshine hours")
 

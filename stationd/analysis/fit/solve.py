@@ -25,6 +25,8 @@ class Estimate:
     """Rounded as they are printed, so that every figure is that of the pasted snippet."""
     uncertainty: tuple[float, ...]
     """Standard errors."""
+    refits: Array
+    """The coefficients without each run of days, a row for each."""
 
     def named(self) -> tuple[dict[str, float], dict[str, float]]:
         return lettered(self.coefficients), lettered(self.uncertainty)
@@ -49,7 +51,12 @@ def jackknife(estimator: Callable[[Mask], Array], among: Mask, day: Ints) -> Est
         )
     runs = np.array_split(days, min(GROUPS, len(days)))
     others = np.array([estimator(among & ((day < run[0]) | (day > run[-1]))) for run in runs])
-    return Estimate(rounded(whole), rounded(np.sqrt((len(runs) - 1) * others.var(axis=0))))
+    return Estimate(rounded(whole), rounded(standard_error(others)), others)
+
+
+def standard_error(refits: Array) -> Array:
+    """Of figures that were computed from each refit, a row for each."""
+    return np.asarray(np.sqrt((len(refits) - 1) * refits.var(axis=0)))
 
 
 def check_spread(x: Array, least: float, name: str) -> None:

@@ -128,6 +128,13 @@ def test_refusals(tmp_path, noisy, years):
     refused(fit("angstrom", noisy), "quantity: sunshine", 2)
 
 
+def test_refuses_a_curve_that_hangs_on_one_day(tmp_path):
+    ends, top, _ = days_of_sun("2001-01-01", 12)
+    kt = np.append(np.linspace(0.6, 0.7, 11), 0.2)
+    columns = {"ghi": kt * top, "dhi": kt * top * (1.1 - 1.2 * kt + noise(ends, 0.03))}
+    refused(fit("diffuse", filled(tmp_path, "1d", PAIR, ends, columns, mean=True)), "curve is uncertain")
+
+
 def test_recovers_angstrom_coefficients(years):
     result = fit("angstrom", years).json
     assert result["coefficients"] == pytest.approx({"a": 0.2, "b": 0.5}, abs=0.006)
