@@ -5,12 +5,12 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from stationd.acquisition.entries import Entry, Event, Move, Poll
+from stationd.acquisition.entries import Event, Move, Poll
+from stationd.acquisition.spool import Spool
 from stationd.files import read_json, write_json
 from stationd.periods import iso
 
@@ -81,10 +81,10 @@ class ClockWatch:
     back to where it was before them.
     """
 
-    def __init__(self, clock: Clock, path: Path, append: Callable[[Entry], bool], newest: float | None) -> None:
+    def __init__(self, clock: Clock, path: Path, spool: Spool, newest: float | None) -> None:
         """`newest` is the latest slot in the database, if that can be read. The file at `path` is a second witness."""
         self.clock = clock
-        self._path, self._append = path, append
+        self._path, self._spool = path, spool
         self._lock = threading.RLock()
         self._boot = clock.boot()
         saved = read_json(path)
@@ -118,8 +118,6 @@ class ClockWatch:
                 self._confirm(wall, monotonic)
             elif stretch.doubt_ends is not None and wall > stretch.doubt_ends:
                 self._begin(Stretch(uuid.uuid4().hex, stretch.offset, monotonic))
-            elif monotonic - self._saved > SAVE_EVERY:
-                self.save()
             return wall, self.stretch
 
     def append(self, poll: Poll, stretch: Stretch) -> bool:
@@ -127,9 +125,13 @@ class ClockWatch:
         with self._lock:
             if not stretch.doubt:
                 self._newest = max(self._newest, poll.time + stretch.moved)
-            return self._append(replace(poll, time=poll.time + stretch.moved, moved=stretch.moved))
+            taken = self._spool.enqueue(replace(poll, time=poll.time + stretch.moved, moved=stretch.moved))
+        self._spool.flush()  # outside the lock, so that a slow disk keeps no other poll from starting
+        return bool(taken)
 
-    def save(self) -> None:
+    def save(self, *, if_due: bool = False) -> None:
+        if if_due and self.clock.monotonic() - self._saved < SAVE_EVERY:
+            return
         with self._lock, suppress(OSError):  # the spool raises the alarm about the disk
             self._saved = self.clock.monotonic()
             stretches = [asdict(stretch) for stretch in self._stretches]
@@ -188,7 +190,7 @@ class ClockWatch:
             error = wall - monotonic - old.offset
             seconds = round(error) if old.doubt or abs(error) > 2 * STEP + DRIFT * (monotonic - old.began) else 0
             if seconds or old.doubt:
-                self._append(Move(wall, old.key, old.moved + seconds))
+                self._spool.append(Move(wall, old.key, old.moved + seconds))
                 old.offset, old.moved, old.doubt, old.doubt_ends = old.offset + seconds, old.moved + seconds, "", None
                 self._newest = wall if seconds else min(self._newest, wall)
             if seconds:
@@ -203,4 +205,4 @@ class ClockWatch:
 
     def _event(self, wall: float, kind: str, message: str, **details: float) -> None:
         log.warning("%s", message)
-        self._append(Event(wall, kind, "", message, details))
+        self._spool.append(Event(wall, kind, "", message, details))

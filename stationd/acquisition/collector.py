@@ -63,8 +63,6 @@ class Collector(Worker):
     def _collect(self) -> None:
         if self._memory is None:
             self._memory = {"cursor": None, "units": {}} | read_json(self._path)
-        elif self._saved and not self._path.exists():  # a restore or a recovery asks for all records again
-            self._memory["cursor"], self._saved = None, False
         while not self.stopping:
             with self.deadline():
                 collection = self.logger.collect(self._memory["cursor"])
@@ -72,6 +70,9 @@ class Collector(Worker):
             # The cursor moves only when the records before it are on disk.
             if (entry.records or entry.losses) and not self.spool.append(entry, hold=False):
                 return
+            if self._saved and not self._path.exists():  # a restore or a recovery asks for all records again
+                self._memory["cursor"], self._saved = None, False
+                continue
             if collection.cursor != self._memory["cursor"]:
                 self._memory["cursor"] = collection.cursor
                 with suppress(OSError):  # an older cursor brings nothing worse than duplicates

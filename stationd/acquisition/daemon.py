@@ -61,7 +61,7 @@ class Daemon:
             stack.callback(self._stop)
             self.writer.tried.wait(DATABASE_WAIT)
             path, spool = self.station.state_file("clock.json"), self.writer.spool
-            self.watch = ClockWatch(self.clock, path, spool.append, self.writer.newest)
+            self.watch = ClockWatch(self.clock, path, spool, self.writer.newest)
             self._started, self._stretch = self.clock.wall(), self.watch.stretch
             self._event("start", f"stationd {__version__} runs {self.station.name}")
             self._match_workers()
@@ -107,6 +107,7 @@ class Daemon:
             self._stretch = stretch
             self._schedule.reset()
         self.writer.spool.flush()
+        self.watch.save(if_due=True)
         self._retiring = [worker for worker in self._retiring if not worker.join(0)]
         stuck = [
             worker.instrument.name for worker in (*self.workers.values(), *self._retiring) if not worker.supervise()

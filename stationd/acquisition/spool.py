@@ -7,6 +7,7 @@ import shutil
 import threading
 from collections import deque
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
 from stationd.acquisition.entries import Entry, decode, encode
@@ -27,7 +28,8 @@ class Spool:
         self.folder = folder
         self.outage = Outage("spool")
         self._on_entry = on_entry
-        self._lock = threading.RLock()
+        self._writing = threading.RLock()  # held while waiting for the disk
+        self._lock = threading.Lock()  # never is
         self._held: deque[bytes] = deque()
         self._held_bytes = 0
         self._descriptor: int | None = None
@@ -37,7 +39,8 @@ class Spool:
 
     @property
     def held(self) -> int:
-        return len(self._held)
+        """Entries that the disk would not take."""
+        return len(self._held) if self.outage.error else 0
 
     @property
     def size(self) -> int:
@@ -49,26 +52,39 @@ class Spool:
 
         With `hold` false, True means on disk: for a logger's records, which can be asked for again.
         """
+        if self.outage.error:
+            self.flush()  # the disk may have room again, and memory none
+        line = self.enqueue(entry)
+        self.flush()
+        if line and not hold:
+            with self._writing, self._lock:
+                if line in self._held:
+                    self._held.remove(line)
+                    self._held_bytes -= len(line)
+                    return False
+        return bool(line)
+
+    def enqueue(self, entry: Entry) -> bytes | None:
+        """Give an entry its place in the order, without waiting for the disk; `flush` does that. None if it is full."""
         line = encode(entry)
         with self._lock:
-            self.flush()
-            if self._held and (not hold or self._held_bytes + len(line) > HELD_BYTES):
-                return False
+            if self._held and self._held_bytes + len(line) > HELD_BYTES:
+                return None
             self._held.append(line)
             self._held_bytes += len(line)
-            self.flush()
-            if self._held and not hold:
-                self._held_bytes -= len(self._held.pop())
-                return False
-        return True
+        return line
 
     def flush(self) -> None:
-        """Write what waits in memory, if the disk allows."""
-        with self._lock:
+        """Write what waits in memory, if the disk allows. Polls that end together share one sync."""
+        with self._writing:
             try:
                 while self._held:
-                    self._write(self._held[0])
-                    self._held_bytes -= len(self._held.popleft())
+                    with self._lock:
+                        lines = list(islice(self._held, 100))
+                    self._write(data := b"".join(lines))
+                    with self._lock:
+                        self._sizes[self._active] += len(data)
+                        self._held_bytes -= sum(len(self._held.popleft()) for _ in lines)
                     self._on_entry()
                     if not self._held:
                         self.outage.recover()
@@ -78,37 +94,38 @@ class Spool:
                     "lose them: free some disk space"
                 )
 
-    def _write(self, line: bytes) -> None:
+    def _write(self, data: bytes) -> None:
         if self._descriptor is not None and self._sizes[self._active] >= SEGMENT_BYTES:
             self.seal()
         descriptor = self._open() if self._descriptor is None else self._descriptor
         start = self._sizes[self._active]
         try:
             written = 0
-            while written < len(line):
-                written += os.pwrite(descriptor, line[written:], start + written)
+            while written < len(data):
+                written += os.pwrite(descriptor, data[written:], start + written)
             os.fsync(descriptor)
         except OSError:
             # The next attempt starts at the same place; this only spares a restart the sight of half an entry.
             with contextlib.suppress(OSError):
                 os.ftruncate(descriptor, start)
             raise
-        self._sizes[self._active] += len(line)
 
     def _open(self) -> int:
         self.folder.mkdir(parents=True, exist_ok=True)
-        last = next(reversed(self._sizes), "")[:10]
+        with self._lock:
+            last = next(reversed(self._sizes), "")[:10]
         # The random part keeps the database's bookmark from ever matching another segment.
         name = f"{int(last) + 1 if last.isdigit() else 1:010}-{secrets.token_hex(6)}{SUFFIX}"
         self._descriptor = descriptor = os.open(self.folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
-        self._active, self._sizes[name] = name, 0
+        with self._lock:
+            self._active, self._sizes[name] = name, 0
         sync_folder(self.folder)
         sync_folder(self.folder.parent)
         return descriptor
 
     def seal(self) -> None:
         """End the present segment, so that it can be retired."""
-        with self._lock:
+        with self._writing, self._lock:
             if self._descriptor is not None:
                 os.close(self._descriptor)
             self._descriptor, self._active = None, ""

@@ -120,6 +120,8 @@ class Writer:
             self._salvage(damaged=False)
             with archive.store.transaction(write=True) as tx:
                 self._bookmark = tx.spool_position
+            if not self._bookmark[0]:  # a database that the daemon has never written to
+                self._collect_again()
         if not (oldest := self.spool.oldest()):
             return self._finish_first_drain(archive)
         segment, size, sealed = oldest
@@ -146,9 +148,12 @@ class Writer:
             self._bookmark, self._salvaged = None, time.monotonic()
             log.error("%s", recovery.message)
             self.spool.append(Event(time.time(), "database_damaged", "", recovery.message))
-            # Loggers may still hold what was lost.
-            for name in self.station.instruments:
-                self.station.state_file(f"{name}.cursor.json").unlink(missing_ok=True)
+            self._collect_again()
+
+    def _collect_again(self) -> None:
+        """Loggers may still hold what the database lacks."""
+        for name in self.station.instruments:
+            self.station.state_file(f"{name}.cursor.json").unlink(missing_ok=True)
 
     def _finish_first_drain(self, archive: Archive) -> bool:
         if not self.tried.is_set():

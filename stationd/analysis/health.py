@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from stationd.archive import Archive
 from stationd.config import Instrument, Station
 from stationd.periods import DAY, HOUR, day_start, local
@@ -226,15 +228,19 @@ def _completeness(archive: Archive, instrument: Instrument, now: float) -> float
     zone, step, names = archive.station.zone, instrument.interval, list(instrument.inputs)
     start = day_start(local(now, zone).date(), zone)
     end = int(now - 10) // step * step  # the newest readings may still be on their way
-    due = (end - start) // step * len(names)
+    due = (end - start) // step * step * len(names)
     if due <= 0:
         return None
     # Whole hours come from the summary, so that a day at one second is as quick as any.
     first = min(start + -start % HOUR, end)
     last = max(end - end % HOUR, first)
-    stored = sum(int(hours.samples.sum()) for hours in archive.hourly(names, first, last).values())
+    # In seconds, as earlier samples may have had another interval. The summary has those of usable samples only.
+    summaries = archive.hourly(names, first, last).values()
+    stored = sum(
+        int(np.maximum(hours.seconds, hours.samples * step).clip(max=max(HOUR, step)).sum()) for hours in summaries
+    )
     for bounds in ((start, first), (last, end)):
-        stored += sum(len(series) for block in archive.blocks(names, *bounds) for series in block.values())
+        stored += sum(int(series.step.sum()) for block in archive.blocks(names, *bounds) for series in block.values())
     return min(stored / due, 1.0)
 
 

@@ -25,18 +25,26 @@ from stationd.radiometry.sun import Site
 DEFAULT_PATHS = (Path("station.yaml"), Path("/etc/stationd/station.yaml"))
 
 
-def load_station(path: str | Path | None = None) -> Station:
-    """Read a station file: by default $STATIOND_CONFIG, ./station.yaml or /etc/stationd/station.yaml."""
+def load_station(path: str | Path | None = None, *, draft: bool = False) -> Station:
+    """Read a station file: by default $STATIOND_CONFIG, ./station.yaml or /etc/stationd/station.yaml.
+
+    A `draft` may have no channels yet.
+    """
     path = path or os.environ.get("STATIOND_CONFIG") or next((p for p in DEFAULT_PATHS if p.exists()), None)
     if path is None:
         raise UsageError("no station file here. Name one with -c FILE, or write one with `stationd init`")
-    return parse_station(document.read_text(Path(path)), Path(path))
+    return parse_station(document.read_text(Path(path)), Path(path), draft=draft)
 
 
-def parse_station(text: str, path: Path) -> Station:
+def parse_station(text: str, path: Path, *, draft: bool = False) -> Station:
     """Read a station file's text as if it stood at `path`."""
     report = Report(str(path))
-    return _build(document.parse(text, report), path.absolute(), report)
+    tree = document.parse(text, report)
+    if draft and isinstance(tree, dict):
+        tree.setdefault("channels", {})
+    elif isinstance(tree, dict) and tree.get("channels") == {}:
+        report.error(("channels",), "at least one is needed")
+    return _build(tree, path.absolute(), report)
 
 
 def station_from_recipe(recipe: str) -> Station:
@@ -118,8 +126,6 @@ def _named(tree: Mapping[str, Any], section: str, report: Report) -> dict[str, d
     """A section's entries by name."""
     entries = report.mapping(tree[section], (section,)) or {} if section in tree else {}
     found: dict[str, dict[str, Any]] = {}
-    if tree.get(section) == {}:
-        report.error((section,), "at least one is needed")
     for name, entry in entries.items():
         try:
             check_name(name)

@@ -100,7 +100,7 @@ def compare(station: Station, series: Mapping[str, Series], sun: Callable[[Timed
             continue
         matches, failed = evaluate(station, test, series, sun)
         if failed.any():
-            for name in test.blames:
+            for name in matches.keys() & test.blames:
                 series[name].flags[matches[name].behind(failed)] |= int(test.flag)
 
 
@@ -110,7 +110,7 @@ def evaluate(
     """Each channel at the times of the test's slowest, and where the test fails."""
     base = station.slowest(test.channels)
     matches = {}
-    for name in dict.fromkeys(test.channels + test.blames):
+    for name in (name for name in dict.fromkeys(test.channels + test.blames) if name in series):
         # A sensor that is being cleaned must not cast doubt on the others.
         value = np.where(series[name].flags & int(Flag.MAINTENANCE), np.nan, series[name].value)
         exact = same_times(station, name, base)

@@ -156,3 +156,12 @@ def test_records_are_collected_again_when_the_cursor_is_removed(tmp_path):
         rig.wait(1)
         rig.drained()
         assert rig.records() == list(range(-9, 2))
+
+
+def test_a_new_database_gets_all_that_the_logger_holds(tmp_path):
+    with LoggerRig(tmp_path) as rig:
+        for name in ("old", "new"):
+            rig.edit(FILE.replace("PORT", str(rig.port)) + f"database: sqlite:///{name}.db")
+            with rig.running():
+                rig.wait(1)
+        assert rig.records() == list(range(-9, 3))

@@ -223,3 +223,20 @@ def test_readings_of_a_channel_that_left_the_file_are_still_stored(rig, monkeypa
         rig.poll()
     assert [(stamp, flags) for stamp, _, flags in rig.samples()] == [(0, "uncalibrated"), (20, "uncalibrated")]
     assert rig.samples("renamed") == on_time(40)
+
+
+def test_a_slow_disk_keeps_no_other_instrument_from_being_read(tmp_path, monkeypatch):
+    syncing, done = threading.Event(), threading.Event()
+    with Rig(tmp_path, TWO) as rig:
+        rig.plug_in()
+        device = rig.plug_in("other").device
+        with rig.running() as daemon, monkeypatch.context() as patch:
+            rig.drained()
+            patch.setattr("os.fsync", lambda _: (syncing.set(), done.wait()))
+            rig.clock.next_slot()
+            daemon.workers["daq"].wake()
+            syncing.wait()
+            daemon.workers["other"].wake()
+            eventually(lambda: device.mainframe.relay_cycles[101])
+            done.set()
+        assert rig.samples("x") == rig.samples("y") == on_time(0)

@@ -10,7 +10,7 @@ import pytest
 from stationd import __version__
 from stationd.simulation.servers import Simulation
 from stationd.simulation.signals import sky_over
-from tests.support import cli, eventually, free_port, write_station
+from tests.support import PELOTAS, cli, eventually, free_port, write_station
 
 COMMANDS = sorted(
     path.stem.rstrip("_") for path in (Path(__file__).parents[2] / "stationd/cli/commands").glob("[a-z]*.py")
@@ -95,6 +95,17 @@ def test_check_reads_each_instrument_once(tmp_path):
     assert readings["body"]["value"] == pytest.approx(readings["temp"]["value"], abs=0.2)
     assert readings["third"]["value"] == pytest.approx(1010, abs=15)
     assert not (tmp_path / "test.db").exists()
+
+
+def test_check_lists_a_loggers_fields_before_any_channel_is_written(tmp_path):
+    station = write_station(tmp_path, STATION)
+    with Simulation(station, sky_over(station).at):
+        station.path.write_text(
+            PELOTAS + "instruments: {x: {driver: cr1000, address: sim/logger, table: T, interval: 1s}}"
+        )
+        result = cli("check", station, "--instruments")
+    assert (result.status, "Beam_Avg" in result.out) == (0, True)
+    assert '"channels" is missing' in cli("check", station).err
 
 
 @pytest.mark.parametrize(

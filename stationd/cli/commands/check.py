@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stationd.cli.common import START, Config, Json, load, number, print_json, print_table, warn
+from stationd.cli.common import START, Config, Json, number, print_json, print_table, warn
 
 if TYPE_CHECKING:
     from stationd.acquisition.probe import Probe
@@ -19,10 +19,10 @@ def command(
 ) -> None:
     """Check the station file, and whether the stored values still match it."""
     from stationd.acquisition.probe import probe_station
-    from stationd.config import ConfigError
+    from stationd.config import ConfigError, load_station
 
     try:
-        station = load(config)
+        station = load_station(config, draft=instruments)  # a logger is asked for its fields before they are known
     except ConfigError as error:
         if json:
             print_json({"valid": False, "errors": [asdict(problem) for problem in error.problems]})
