@@ -127,10 +127,10 @@ class Stale:
 
 
 def find_stale(archive: Archive) -> list[Stale]:
-    """Compares configurations, not values, so it is quick however long the history."""
+    """Compares the configurations that the hourly summary names, not values, so years of history take a moment."""
     station, found = archive.station, dict[str, tuple[float, float]]()
     with archive.store.transaction() as tx:
-        made, longest = tx.hours.configurations(), tx.catalog.longest_steps()
+        made, longest = tx.hours.configurations(besides=station.recipe), tx.catalog.longest_steps()
         olds = {number: _stored_station(tx, number, station) for number in {number for _, number, _, _ in made}}
     for stored_name, number, first, last in made:
         old = olds[number]

@@ -150,6 +150,7 @@ def _has_scale(station: Station, name: str) -> bool:
 def write(tx: Transaction, changes: Mapping[str, Change], *, restamp: bool = False) -> None:
     """Store what differs. With `restamp`, values that came out the same count as made by the new configuration too."""
     insert, update, delete, settled = {}, {}, {}, {}
+    restamped: dict[tuple[int, int, int], list[str]] = {}
     for name, change in changes.items():
         old, new = change.old, change.new
         index, kept = change.pairs()
@@ -165,12 +166,17 @@ def write(tx: Transaction, changes: Mapping[str, Change], *, restamp: bool = Fal
             configuration = new.configuration.copy()
             configuration[stale] = old.configuration[index[stale[kept]]]
             new = replace(new, configuration=configuration)
-        if restamp:
+        elif stale.any() and np.ptp(new.configuration) == 0:
+            restamped.setdefault((change.start, change.end, int(new.configuration[0])), []).append(name)
+            settled[name] = change
+        else:
             altered |= stale
         insert[name] = new[~kept]
         if altered.any() or gone.any():
             update[name], delete[name], settled[name] = new[altered], old[gone], replace(change, new=new)
     tx.points.write(insert, update, delete)
+    for stamp, names in restamped.items():
+        tx.points.restamp(names, *stamp)
     tx.hours.add({name: rows for name, rows in insert.items() if len(rows) and name not in settled})
     for bounds in {(change.start, change.end) for change in settled.values()}:
         _summarise(tx, {name: c.new for name, c in settled.items() if (c.start, c.end) == bounds}, *bounds)

@@ -62,11 +62,19 @@ class Hours:
         query = select(table.c.time).where(self._mine, table.c.channel_id == number, table.c.time < end)
         return None if number is None else self.connection.scalar(query.order_by(order).limit(1))
 
-    def configurations(self) -> list[tuple[str, int, int, int]]:
-        """Each channel with each configuration that made its values, and the first and last hour of those."""
+    def configurations(self, besides: str = "") -> list[tuple[str, int, int, int]]:
+        """Each channel with each configuration that made its values, and the first and last hour of those.
+
+        Hours made wholly by the recipe `besides` are left out, which spares sorting years of them.
+        """
         table, names = schema.hours, {number: name for name, number in self.catalog.channel_ids().items()}
         key = (table.c.channel_id, table.c.first_configuration, table.c.last_configuration)
-        query = select(*key, func.min(table.c.time), func.max(table.c.time)).where(self._mine).group_by(*key)
+        known = schema.configurations
+        ids = self.connection.scalars(
+            select(known.c.id).filter_by(station_id=self.catalog.station, recipe=besides)
+        ).all()
+        other = table.c.first_configuration.not_in(ids) | table.c.last_configuration.not_in(ids)
+        query = select(*key, func.min(table.c.time), func.max(table.c.time)).where(self._mine, other).group_by(*key)
         return [
             (names[channel], configuration, first, last)
             for channel, *made_by, first, last in self.connection.execute(query)

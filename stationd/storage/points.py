@@ -91,6 +91,10 @@ class Points:
         self.bulk.update(self._rows(update))
         self.bulk.insert(self._rows(insert))
 
+    def restamp(self, names: Collection[str], start: int, end: int, configuration: int) -> None:
+        """Count all these channels' rows in the range as made by the configuration."""
+        self.bulk.restamp(start, end, self.catalog.channel_ids(names).values(), configuration)
+
     def first_time(self, start: int = EARLIEST, end: int = LATEST, *, last: bool = False) -> int | None:
         """The first stamp of any channel in the range, or the last."""
         time: int | None = self.connection.exec_driver_sql(
