@@ -18,7 +18,8 @@ Mask = NDArray[np.bool_]
 def distinct(values: NDArray[Any]) -> Ints:
     """Sorted, without repeats. np.unique is slower on whole numbers, and imports 3 MB of masked arrays."""
     ordered = np.sort(values, kind="stable").astype(np.int64, copy=False)  # quick on times, which come in runs
-    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+    first: Mask = np.diff(ordered, prepend=ordered[:1] - 1) != 0
+    return ordered[first]
 
 
 class Doubt(IntFlag):
