@@ -184,7 +184,7 @@ class Daemon:
         unread = [name for name, worker in self.workers.items() if worker.status.last_reading is None]
         summary = (failing, unread, self._stretch.key, self._reload_error, list(self.workers))
         shortest = min((worker.instrument.interval for worker in self.workers.values()), default=30)
-        if summary != self._summary or now - self._reported >= min(max(shortest, 2), 30):
+        if summary != self._summary or now - self._reported >= min(2 * shortest, 30):
             if summary != self._summary:
                 notify(
                     f"STATUS=Failing: {', '.join(failing)}" if failing else f"STATUS=Polling {', '.join(self.workers)}"
