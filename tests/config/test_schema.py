@@ -60,7 +60,8 @@ def settings(schema):
 
 
 def test_every_setting_has_help_and_is_in_the_docs():
-    quoted = " ".join(re.findall(r"`[^`\n]+`", "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))))
+    pages = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    quoted = " ".join(re.findall(r"(?s)```yaml.*?```|`[^`\n]+`", pages))
     found = [(key, setting) for key, setting in settings(station_schema()) if key != "method"]
     assert len(dict(found)) > 80
     assert {key for key, setting in found if not setting.get("description")} == set()
