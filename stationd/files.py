@@ -1,16 +1,31 @@
 """Small state files that a power cut cannot leave half written."""
 
+import errno
 import json
 import os
 from pathlib import Path
 from typing import Any
 
 
-def write_json(path: Path, content: Any, *, durable: bool = True) -> None:
-    """Replace the file in one step. `durable` waits for the disk."""
+def write_json(path: Path, content: Any, *, durable: bool = True, spare: int = 0) -> None:
+    """Replace the file in one step. `durable` waits for the disk.
+
+    On a full disk it is overwritten where it lies, so that the trouble can still be told; `spare` bytes keep room.
+    """
+    data = json.dumps(content).encode()
+    try:
+        _replace(path, data + b" " * spare, durable)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not path.exists():
+            raise
+        with path.open("r+b") as file:
+            file.write(data.ljust(path.stat().st_size))
+
+
+def _replace(path: Path, data: bytes, durable: bool) -> None:
     partial = path.with_name(f"{path.name}.new")
-    with partial.open("w", encoding="utf-8") as file:
-        json.dump(content, file)
+    with partial.open("wb") as file:
+        file.write(data)
         if durable:
             file.flush()
             os.fsync(file.fileno())

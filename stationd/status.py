@@ -55,7 +55,7 @@ class Status:
 
 
 def write_status(station: Station, status: Status) -> None:
-    write_json(station.state_file("status.json"), asdict(status), durable=False)
+    write_json(station.state_file("status.json"), asdict(status), durable=False, spare=1000)
 
 
 def read_status(station: Station) -> Status | None:

@@ -1,3 +1,4 @@
+import errno
 import sqlite3
 import threading
 from contextlib import closing
@@ -240,3 +241,16 @@ def test_a_slow_disk_keeps_no_other_instrument_from_being_read(tmp_path, monkeyp
             eventually(lambda: device.mainframe.relay_cycles[101])
             done.set()
         assert rig.samples("x") == rig.samples("y") == on_time(0)
+
+
+def test_the_status_tells_of_a_full_disk_though_it_is_full(rig, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    rig.plug_in()
+    with rig.running(), monkeypatch.context() as patch:
+        patch.setattr("os.pwrite", full)
+        patch.setattr("stationd.files._replace", full)
+        rig.poll(2)
+        assert "No space left" in read_status(rig.station).spool_error
+    assert rig.samples() == on_time(0, 20)

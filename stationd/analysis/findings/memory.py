@@ -1,7 +1,5 @@
 """What the watcher remembers between two looks, in one small file in the state folder."""
 
-import errno
-import json
 from dataclasses import asdict, dataclass, field
 
 from stationd.analysis.findings.model import Finding
@@ -49,14 +47,7 @@ def recall(station: Station) -> Memory:
 
 def remember(station: Station, memory: Memory) -> None:
     """The file keeps spare room, so that the alert about a full disk can still be noted in it."""
-    path, content = station.state_file(_SUFFIX), asdict(memory)
-    try:
-        write_json(path, content | {"spare": " " * _SPARE})
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not path.exists():
-            raise
-        with path.open("r+b") as file:
-            file.write(json.dumps(content).encode().ljust(path.stat().st_size))
+    write_json(station.state_file(_SUFFIX), asdict(memory), spare=_SPARE)
 
 
 def remembered_findings(station: Station) -> list[Finding]:

@@ -6,7 +6,7 @@ import html
 import numpy as np
 import pytest
 
-from stationd.analysis.findings import memory, remembered_findings
+from stationd.analysis.findings import remembered_findings
 from stationd.analysis.watch.look import look
 from stationd.archive import Archive
 from stationd.periods import DAY, HOUR
@@ -136,7 +136,7 @@ def test_a_full_disk_is_told_once(tmp_path, hook, monkeypatch):
     station = polled_station(tmp_path, alerts(hook.url))
     look(station, NOW)
     size = station.state_file("findings.json").stat().st_size
-    monkeypatch.setattr(memory, "write_json", full)
+    monkeypatch.setattr("stationd.files._replace", full)
     station = polled_station(tmp_path, alerts(hook.url) + "watch: {disk_low: 1000000 GB}")
     assert look(station, NOW).complete
     assert look(station, NOW).complete
