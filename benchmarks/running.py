@@ -1,6 +1,6 @@
 """The real daemon at its usual pace: its memory and the bytes that it writes, beside WeeWX. And `--help`."""
 
-import os
+import statistics
 import subprocess
 import sys
 import time
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks import stations, weewx_side
 from benchmarks.apart import bytes_written, command, peak_mib
+from benchmarks.bulk import database_of
 from benchmarks.harness import Row, apart, children, daemon, median, service
 from stationd.archive import Archive
 from stationd.config import Station
@@ -56,13 +57,11 @@ def rows(folder: Path, quick: bool) -> Iterator[Row]:
         look = _largest_child(daemons["Pelotas"].pid, SETTLE + interval)
 
         time.sleep((interval / 2 - time.time()) % interval)  # between two polls
-        ten, start = daemons["10 channels"], int(time.time())
-        before = bytes_written(ten.pid)
+        ten, start = daemons["10 channels"].pid, int(time.time())
+        before = bytes_written(ten)
         look = max(look, _largest_child(daemons["Pelotas"].pid, seconds))
         peaks, theirs = {label: peak_mib(process.pid) for label, process in daemons.items()}, peak_mib(weewxd.pid)
-        ten.terminate()  # which checkpoints, so that the count has one in it
-        os.waitid(os.P_PID, ten.pid, os.WEXITED | os.WNOWAIT)
-        written = bytes_written(ten.pid) - before
+        written = bytes_written(ten) - before
         polls = {label: _polls_since(station, start) for label, station in every.items()}
     assert all(polls.values()), polls
 
@@ -70,7 +69,8 @@ def rows(folder: Path, quick: bool) -> Iterator[Row]:
         figures = f"{peaks[label]:.1f} MiB", f"weewxd without reports: {theirs:.1f} MiB"
         yield Row(f"Daemon memory, {label}", *figures, f"{peaks[label] / theirs:.1f} ×", "80 MiB", peaks[label] <= 80)
     yield Row("Memory of its look for findings, a short-lived process", f"{look:.0f} MiB")
-    yield _bytes_row(folder, written / polls["10 channels"] / 1000, polls["10 channels"], interval)
+    each = written / polls["10 channels"] + _checkpoint_share(every["10 channels"])
+    yield _bytes_row(folder, each / 1000, polls["10 channels"], interval)
 
 
 def _largest_child(pid: int, seconds: float) -> float:
@@ -86,6 +86,18 @@ def _polls_since(station: Station, start: int) -> int:
     with Archive(station) as archive:
         measured = [name for name, channel in station.channels.items() if not channel.derive]
         return min(map(len, archive.series(measured, start).values()))
+
+
+def _checkpoint_share(station: Station, count: int = 400) -> float:
+    """Bytes a poll. SQLite checkpoints about once an hour, too seldom to wait for, so polls are stored at speed."""
+    file, plain, checkpointing = database_of(station), [], []
+    with Archive(station, write=True) as archive:
+        for poll in stations.polls(station, int(time.time()) + 60, count):
+            changed, before = file.stat().st_mtime_ns, bytes_written()
+            stations.store_poll(archive, poll)
+            (plain if changed == file.stat().st_mtime_ns else checkpointing).append(bytes_written() - before)
+    assert checkpointing
+    return (sum(checkpointing) - len(checkpointing) * statistics.mean(plain)) / count
 
 
 def _bytes_row(folder: Path, ours: float, polls: int, interval: int) -> Row:

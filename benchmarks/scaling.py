@@ -22,14 +22,14 @@ ALLOWANCE = 1.2
 def _bulk_row(work: str, small: Run, large: Run) -> Row:
     slower, larger = large.seconds / small.seconds, large.mib / small.mib
     ratio, met = f"{slower:.1f} × the time, {larger:.2f} × the memory", max(slower / 10, larger) <= ALLOWANCE
-    return Row(work, str(large), f"a tenth of it: {small}", ratio, "10 ×, flat memory", met)
+    return Row(work, str(large), f"a tenth of it: {small}", ratio, "12 ×, 1.2 ×", met)
 
 
 def _daily_row(work: str, timers: list[Callable[[], float]], repeats: int) -> Row:
     turns = [[timer() for timer in timers] for _ in range(repeats)]
     short, long = (statistics.median(side) * 1000 for side in zip(*turns, strict=True))
     figures = f"{long:,.1f} ms", f"a tenth of it: {short:,.1f} ms"
-    return Row(work, *figures, f"{long / short:.2f} × the time", "flat", long / short <= ALLOWANCE)
+    return Row(work, *figures, f"{long / short:.2f} × the time", "1.2 ×", long / short <= ALLOWANCE)
 
 
 def _command(name: str, station: Station) -> float:
