@@ -5,6 +5,7 @@ Scalars stay text, so YAML cannot turn the serial number 00544 or 12345E3 into s
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from stationd.errors import UsageError
 MAX_BYTES = 1_000_000
 MAX_VALUES = 50_000
 MAX_DEPTH = 20
+FREE_TEXT = ("note", "reason")
 
 
 class _Refused(Exception):
@@ -38,17 +40,17 @@ def read_text(path: Path) -> str:
         return data.decode("utf-16", "replace")
     if b"\0" in data[:2]:
         return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    # Byte by byte, as a second editor may have added Windows-1252 to a file of UTF-8.
+    text = data.decode("utf-8-sig", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def parse(text: str, report: Report) -> Any:
     """The document's tree. Settings left empty are left out."""
     # Text pasted from a web page or a PDF brings no-break spaces; DOS editors end a file with Ctrl-Z.
     text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
-    builder = _Builder(YAML(typ="base", pure=True).parse(text), report)
+    text = unicodedata.normalize("NFC", text)  # a Mac may save ç as c and a cedilla
+    builder = _Builder(text, report)
     try:
         return builder.document()
     except _Refused as refusal:
@@ -60,7 +62,8 @@ def parse(text: str, report: Report) -> Any:
         if "\t" in "".join(text.split("\n")[line - 1 : line]):
             hint = "YAML does not allow tabs: use spaces"
         elif error.context_mark and "flow" in str(error.context):
-            line, hint = error.context_mark.line + 1, "Check the brackets and commas that start on this line"
+            line = error.context_mark.line + 1
+            hint = "Check the brackets that start on this line. Inside them, put quotes around text with `: `, # or ${"
         report.error((), f"not valid YAML: {error.problem}. {hint}", line)
     except YAMLError as error:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
@@ -69,8 +72,9 @@ def parse(text: str, report: Report) -> Any:
 
 
 class _Builder:
-    def __init__(self, stream: Iterator[Any], report: Report) -> None:
-        self.stream = stream
+    def __init__(self, text: str, report: Report) -> None:
+        self.text = text
+        self.stream: Iterator[Any] = YAML(typ="base", pure=True).parse(text)
         self.report = report
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.size = 0  # values so far, counting each alias in full
@@ -127,22 +131,39 @@ class _Builder:
             first = self.report.lines.setdefault((*where, key), line)
             value_event = next(self.stream)
             value = self._node(value_event, (*where, key))
-            # Inside braces YAML splits `7,63 uV` at its comma. No key starts with a digit there, so join the halves.
-            split = flow and value is None and event.start_mark.index == previous_end + 1 and key[:1].isdigit()
-            if split and isinstance(own.get(previous), str) and own[previous][-1:].isdigit():
-                own[previous] += f",{key}"
-                previous_end = event.end_mark.index
+            # Inside braces YAML ends a value at any comma, and takes what has no `: ` for a setting left empty.
+            if flow and value is None and ":" not in self.text[event.end_mark.index : value_event.start_mark.index]:
+                rest = self.text[previous_end : event.end_mark.index]
+                if _continues(previous, own.get(previous), rest):
+                    own[previous] += rest
+                    previous_end = event.end_mark.index
+                else:
+                    self.report.error(where, _stray(key), line)
                 continue
             previous, previous_end = key, value_event.end_mark.index
             if key == "<<":
                 for source in value if isinstance(value, list) else [value]:
                     merged = (self.report.mapping(source, (*where, key)) or {}) | merged
             elif key in own:
-                self.report.error(
-                    where, f'duplicate name "{key}", first used on line {first}. Rename or remove one', line
-                )
+                section = not where or isinstance(value, list)
+                advice = "Put all its entries under the first" if section else "Rename or remove one"
+                self.report.error(where, f'duplicate name "{key}", first used on line {first}. {advice}', line)
             else:
                 own[key] = value
         # A channel or instrument with nothing under it is a mistake to report, not a setting to leave out.
         named = where in (("channels",), ("instruments",))
         return {key: value for key, value in (merged | own).items() if value is not None or named}
+
+
+def _continues(key: str, value: object, rest: str) -> bool:
+    """Whether `rest`, from its comma on, belongs to the value before it: as in `7,63 uV`, or in a sentence."""
+    if not isinstance(value, str) or re.match(r",\s*[a-z_]+[:=]|,\s*(from|until)\s+\d{4}-", rest):
+        return False
+    return key in FREE_TEXT or (value[-1:].isdigit() and rest[1:2].isdigit())
+
+
+def _stray(entry: str) -> str:
+    """Only the entry's first word is quoted, as the rest could be a password."""
+    if setting := re.match(r"([a-z_]+)[:=\s]", entry):
+        return f'write "{setting[1]}: " with a colon and a space before its value'
+    return "a value here has no setting's name. Write a list as [a, b], and put quotes around text that holds a comma"

@@ -249,3 +249,33 @@ def test_any_value_of_the_wrong_shape_gives_located_errors():
         except ConfigError:
             refused += 1
     assert refused > 200
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("until: 2007", "until:2007", ':38: exclusions[0]: write "until: " with a colon and a space'),
+        ("{from: 2007-07-02", "{from=2007-07-02", 'write "from: "'),
+        ("{from: 2007-07-02", "{from 2007-07-02", 'write "from: "'),
+        ("until: 2007-09-03 09:20, reason: ring reset", "reason: reset, until:2007-09-04", 'write "until: "'),
+        ("until: 2007-09-03 09:20, reason: ring reset", "reason: reset, until 2007-09-04", 'write "until: "'),
+        ("[dhi]", "dhi, ghi", "Write a list as [a, b]"),
+        ("ring reset", "ring: reset", "put quotes around text"),
+        ("exclusions:", "exclusions: [{from: 2020-01-01}]\nexclusions:", "Put all its entries under the first"),
+    ],
+)
+def test_nothing_inside_braces_is_dropped(old, new, expected):
+    assert expected in "\n".join(errors((old, new)))
+
+
+def test_free_text_keeps_its_commas_and_a_setting_may_be_left_empty():
+    text = FILE.replace("until: 2007-09-03 09:20, reason: ring reset", "reason: limpeza, ajuste do anel, 9:20, until: ")
+    (exclusion,) = parse_station(text, PATH).exclusions
+    assert (exclusion.reason, exclusion.until) == ("limpeza, ajuste do anel, 9:20", None)
+
+
+def test_accents_are_the_same_however_they_were_saved(tmp_path):
+    path = tmp_path / "station.yaml"
+    path.write_bytes(FILE.replace("pelotas", "vic\u0327osa").encode() + "# calibração".encode("cp1252"))
+    station = load_station(path)
+    assert (station.name, station.site) == ("viçosa", parse_station(FILE, PATH).site)
