@@ -127,6 +127,10 @@ class Driver(ABC, Generic[SettingsT, InputT]):
         """Seconds that a healthy read takes."""
         return 0.0
 
+    def full_scale(self, channel: str) -> Reading | None:
+        """The highest reading that the channel's settings allow, if that and its unit are known beforehand."""
+        return None
+
     def deadline(self) -> float:
         """Seconds after which any one call counts as hung. The driver's own timeouts come first."""
         return 60.0

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from pydantic import SecretStr
 
 from stationd.config import document
 from stationd.config.channels import ChannelReader
+from stationd.config.doubts import warn_of_doubts
 from stationd.config.instruments import FILE, connect_inputs, find_driver, read_instrument, without_secrets
 from stationd.config.model import Channel, Station
 from stationd.config.problems import ConfigError, Report, keys_of, suggest
@@ -44,7 +46,9 @@ def parse_station(text: str, path: Path, *, draft: bool = False) -> Station:
         tree.setdefault("channels", {})
     elif isinstance(tree, dict) and tree.get("channels") == {}:
         report.error(("channels",), "at least one is needed")
-    return _build(tree, path.absolute(), report)
+    station = _build(tree, path.absolute(), report)
+    warn_of_doubts(station, report)
+    return replace(station, warnings=tuple(sorted(report.warnings)))
 
 
 def station_from_recipe(recipe: str) -> Station:
@@ -109,7 +113,6 @@ def _build(tree: Any, path: Path, report: Report) -> Station:
         watch=watch,
         web=web,
         recipe=json.dumps(recipe, ensure_ascii=False),
-        warnings=tuple(sorted(report.warnings)),
     )
 
 

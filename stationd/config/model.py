@@ -128,7 +128,7 @@ class Station:
     web: WebSettings
     recipe: str = field(repr=False)
     """The file as JSON, less its secrets and all that does not bear on the data. Stored with what it produces."""
-    warnings: tuple[Problem, ...]
+    warnings: tuple[Problem, ...] = ()
 
     def channel(self, name: str) -> Channel:
         if name not in self.channels:

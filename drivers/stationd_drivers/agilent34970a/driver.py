@@ -88,6 +88,9 @@ class Agilent34970A(Sampler[Settings, Input]):
             {name: self._obstacle(channel) for name, channel in inputs.items() if channel not in readings},
         )
 
+    def full_scale(self, channel: str) -> Reading:
+        return Reading(min(1.2 * (self.inputs[channel].range or 300), 300), "V")
+
     def duration(self) -> float:
         # Autozero doubles the integration; 30 ms covers the relay and its settling.
         measuring = sum(2 * wanted.nplc / self.settings.mains + 0.03 for wanted in self._wanted.values())
