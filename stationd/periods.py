@@ -17,11 +17,11 @@ MONTH = 2629800
 _SECONDS = {
     name: seconds
     for names, seconds in {
-        "s sec secs seg second seconds": 1,
+        "s sec secs seg second seconds segundo segundos": 1,
         "min mins minute minutes minuto minutos": MINUTE,
         "h hr hour hours hora horas": HOUR,
         "d day days dia dias": DAY,
-        "mo month months": MONTH,
+        "mo month months mês mes meses": MONTH,
     }.items()
     for name in names.split()
 }
@@ -29,7 +29,7 @@ _SECONDS = {
 
 def parse_duration(text: object) -> int:
     """Whole seconds in a text such as `20s`, `5 min` or `1mo`."""
-    match = re.fullmatch(r"\s*(\d{1,9}(?:[.,]\d+)?)\s*([a-z]*)\s*", str(text).lower())
+    match = re.fullmatch(r"\s*(\d{1,9}(?:[.,]\d+)?)\s*([a-zê]*)\s*", str(text).lower())
     if match and not match[2]:
         raise ValueError(f'"{text}" has no unit. Write it as "{text}s" or "{text}min"')
     if not match or match[2] not in _SECONDS:
@@ -67,7 +67,7 @@ def parse_time(text: object, zone: tzinfo) -> int:
     """Unix time of `2007-08-11`, `2007-08-11 09:00` or the like. Without an offset it is on the zone's clock."""
     typed = re.sub(r"\s*(UTC|z)$", "Z", str(text).strip())
     if re.match(r"\d{1,2}[/.-]\d{1,2}[/.-]\d{2,4}", typed):
-        raise ValueError(f'"{text}" could be day first or month first. Write the year first, as in 2007-08-11')
+        raise ValueError(f'"{text}": write the year first, then month and day, as in 2007-08-25')
     parts = re.fullmatch(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[T\s]+(\d\d?)[:h](\d\d.*))?)?)?", typed)
     try:
         if not parts:

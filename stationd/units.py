@@ -36,7 +36,14 @@ _SPELLINGS: dict[str, dict[str, float]] = {
     "voltage": {"v volt volts vdc": 1, "mv millivolt millivolts mvolts mvdc": 1e-3, "uv microvolts": 1e-6, "nv": 1e-9},
     "current": {"a adc amp amps": 1, "ma": 1e-3, "ua": 1e-6, "na": 1e-9},
     "resistance": {"ohm ohms": 1, "kohm kohms": 1e3},
-    "length": {"m meter meters metre metres": 1, "cm": 0.01, "mm": 1e-3, "km": 1e3, "in inch": 0.0254, "ft": 0.3048},
+    "length": {
+        "m meter meters metre metres metro metros": 1,
+        "cm": 0.01,
+        "mm": 1e-3,
+        "km": 1e3,
+        "in inch": 0.0254,
+        "ft": 0.3048,
+    },
     "irradiance": {"w/m2 wm2 watts/m2 watt/m2 watts/meter2": 1, "kw/m2": 1e3, "mw/cm2": 10},
     "irradiation": {
         "j/m2": 1,

@@ -16,6 +16,8 @@ from stationd.units import find_unit
 
 SCALES = {"minute": MINUTE, "hour": HOUR, "day": DAY, "month": MONTH}
 LM35_LIMITS = (-55.0, 150.0)
+QUANTITIES = (*DIMENSIONS, "other")
+CALIBRATION_KEYS = ("sensitivity", "shunt", "gain", "offset", "uncertainty", "serial")
 
 
 class ChannelReader:
@@ -46,14 +48,22 @@ class ChannelReader:
                 marked.setdefault(quantity, name)
         return first | marked
 
+    def _quantity(self, name: str) -> str:
+        """A misspelt one counts as `other`, which suits all else, so that it is reported once."""
+        typed = str(self.trees[name].get("quantity"))
+        return typed if typed in DIMENSIONS else "other"
+
     def read(self, name: str) -> Channel | None:
-        tree, where = self.trees[name], ("channels", name)
-        quantity = str(tree.get("quantity"))
+        tree, where, quantity = self.trees[name], ("channels", name), self._quantity(name)
         model = self._input_model(tree, where)
         foreign = keys_of(model) if model else [] if "derive" in tree else list(tree)
+        misplaced = [key for key in tree if key in CALIBRATION_KEYS and key not in (keys_of(model) if model else ())]
+        for key in misplaced:
+            self.report.error((*where, key), f"this belongs in a calibration, as in `calibrations: [{{{key}: ...}}]`")
+        tree = {key: value for key, value in tree.items() if key not in misplaced}
         settings = self.report.validate(ChannelSettings, tree, where, "a channel", foreign)
         if model:
-            self._read_input(name, model, where)
+            self._read_input(name, tree, model, where)
         calibrations = self._calibrations(tree, quantity, where)
         corrections = [
             (place, step)
@@ -117,14 +127,13 @@ class ChannelReader:
             return self.input_models[instrument]
         return None
 
-    def _read_input(self, name: str, model: type[BaseModel], where: Where) -> None:
-        tree = self.trees[name]
+    def _read_input(self, name: str, tree: dict[str, Any], model: type[BaseModel], where: Where) -> None:
         if isinstance(tree.get("range"), list):
             self.report.error((*where, "range"), "the range of possible values is called `limits`")
             return
         if tree.get("sensor") == "lm35" and "range" in keys_of(model):
             tree = {"range": "1 V"} | tree  # above 12 °C it overloads the 100 mV range
-        if options := self.report.validate(model, tree, where, "a channel", keys_of(ChannelSettings)):
+        if options := self.report.validate(model, tree, where, "a channel", tree):
             self.inputs[tree["instrument"]][name] = options
 
     def _calibrations(self, tree: dict[str, Any], quantity: str, where: Where) -> list[Calibration]:
@@ -152,9 +161,10 @@ class ChannelReader:
         if settings is None or dates is None:
             return None
         try:
-            needs = settings.needs(str(self.trees[channel].get("quantity")))
+            needs = settings.needs(self._quantity(channel))
         except ValueError as error:
-            self.report.error(where, str(error))
+            if self.trees[channel].get("quantity") in QUANTITIES:
+                self.report.error(where, str(error))
             return None
         inputs = {}
         for key, need in needs.items():
@@ -164,7 +174,7 @@ class ChannelReader:
                     self.report.error(where, f"{name} needs a {need.quantity} channel, and the station has none")
             elif other not in self.trees:
                 self.report.error((*where, key), f'there is no channel "{other}". {suggest(other, self.trees)}')
-            elif (measures := self.trees[other].get("quantity")) != need.quantity:
+            elif (measures := self.trees[other].get("quantity")) != need.quantity and measures in QUANTITIES:
                 self.report.error((*where, key), f"{other} measures {measures}. Name a channel of {need.quantity}")
             else:
                 inputs[key] = other

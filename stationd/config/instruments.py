@@ -43,7 +43,7 @@ def read_instrument(
 ) -> Instrument | None:
     """The instrument, as yet without its channels."""
     where = ("instruments", name)
-    what = f"a {tree.get('driver', 'n')} instrument".replace("a n ", "an ")
+    what = f"the driver {tree['driver']}" if "driver" in tree else "an instrument"
     own = keys_of(driver.settings_model) if driver else [] if tree.get("driver") == FILE else list(tree)
     timing = report.validate(Timing, tree, where, what, [*keys_of(FileSettings), *own])
     theirs = {key: value for key, value in tree.items() if key not in own}

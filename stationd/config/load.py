@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
@@ -168,10 +169,23 @@ def _state_folder(typed: Any, folder: Path, report: Report) -> Path:
     # systemd separates several state directories with colons.
     default = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
     try:
-        return folder / Path(expand(typed) if isinstance(typed, str) else default).expanduser()
-    except (ValueError, RuntimeError) as error:
+        state = _resolved(expand(typed) if isinstance(typed, str) else default, folder)
+    except ValueError as error:
         report.error(("state",), str(error))
         return folder
+    with suppress(OSError):  # the service's folder may be closed to this user
+        if state.is_file():
+            report.error(("state",), f"{state} is a file. Name a folder")
+    return state
+
+
+def _resolved(path: str, folder: Path) -> Path:
+    if variable := re.match(r"\$(\w+)", path):
+        raise ValueError(f"write the variable with braces, as ${{{variable[1]}}}")
+    try:
+        return folder / Path(path).expanduser()
+    except RuntimeError:
+        raise ValueError(f"there is no home folder for {Path(path).parts[0]}. Write the whole path") from None
 
 
 def _database_url(typed: Any, folder: Path, report: Report) -> str | None:
@@ -186,7 +200,9 @@ def database_url(typed: str, folder: Path) -> str:
     """The URL as storage takes it: variables expanded, and a relative path starting at the folder."""
     url = expand(typed)
     if match := re.fullmatch(r"sqlite:///(?!:memory:)(.+)", url):
-        return f"sqlite:///{folder / match[1]}"
+        return f"sqlite:///{_resolved(match[1], folder)}"
     if match := re.fullmatch(r"postgres(?:ql)?(?:\+psycopg2?)?://(.*)", url):
+        if match[1].partition("?")[0].count("@") > 1:  # the password's tail would be taken for the host, and shown
+            raise ValueError("write each @ in the user's name or the password as %40")
         return f"postgresql://{match[1]}"
     raise ValueError("write sqlite:///FILE (three slashes) or postgresql://USER@HOST/NAME")

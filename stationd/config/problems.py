@@ -89,8 +89,9 @@ class Report:
         known = [*keys_of(model), *sorted(others)]
         misspelt = set()
         for key in (key for key in settings if key not in known):
-            self.error(where, f'"{key}" is not a setting of {what}. {suggest(key, known)}', self.line((*where, key)))
-            misspelt.update(difflib.get_close_matches(key.lower(), known, n=1))
+            meant = _SYNONYMS[key] if _SYNONYMS.get(key) in known else key
+            self.error(where, f'"{key}" is not a setting of {what}. {suggest(meant, known)}', self.line((*where, key)))
+            misspelt.update(difflib.get_close_matches(meant.lower(), known, n=1))
         own = {key: value for key, value in settings.items() if key in keys_of(model)}
         try:
             return model.model_validate(own, context=self.context)
@@ -119,6 +120,9 @@ class Report:
         else:
             self.error(place, _PLAIN.get(kind, error["msg"].removeprefix("Value error, ")))
 
+
+_SYNONYMS = {"address": "resource", "resource": "address", "to": "until", "end": "until", "start": "from"}
+"""Words that are right elsewhere, and too unlike the setting to be suggested by their spelling."""
 
 _PLAIN = {
     "string_type": "expected one value, not a list or a group of settings",

@@ -211,6 +211,8 @@ class Exclusion(Dated):
     def _bounded(self) -> Self:
         if self.start is None and self.until is None:
             raise ValueError('give "from", "until" or both')
+        if "channels" in self.model_fields_set and not self.channels:
+            raise ValueError('"channels" is empty. Name some, or remove it to exclude every channel')
         return self
 
 

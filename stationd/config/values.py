@@ -52,12 +52,14 @@ def parse_coordinate(text: object, positive: str, negative: str, limit: int) -> 
     number = r"(\d+(?:[.,]\d+)?)"
     match = re.fullmatch(
         rf"([-+−]?)\s*{number}\s*(?:[°º˚d]|deg)?\s*(?:(?<=\D){number}\s*['′’´]?\s*)?"
-        rf"(?:(?<=\D){number}\s*(?:[\"″”]|['′’´]{{2}})?\s*)?([A-Za-z]?)",
-        str(text).strip(),
+        rf"(?:(?<=\D){number}\s*(?:[\"″”]|['′’´]{{2}})?\s*)?([a-z]?|north|south|east|west|norte|sul|leste|oeste)",
+        str(text).strip().lower(),
     )
-    side = match[5].upper() if match else ""
-    if not match or side not in positive + negative or (side and match[1]):
+    side = match[5][:1].upper() if match else ""
+    if not match or side not in positive + negative:
         raise ValueError(f'"{text}" is not a coordinate. Write it like -31.8756 or 31°52\'32"{negative[0]}')
+    if side and match[1]:
+        raise ValueError(f'"{text}" has both a sign and a letter. Keep one: {negative[0]} means negative')
     degrees, minutes, seconds = (parse_number(part or 0) for part in match.group(2, 3, 4))
     value = degrees + minutes / 60 + seconds / 3600
     if value > limit or minutes >= 60 or seconds >= 60:

@@ -279,3 +279,36 @@ def test_accents_are_the_same_however_they_were_saved(tmp_path):
     path.write_bytes(FILE.replace("pelotas", "vic\u0327osa").encode() + "# calibração".encode("cp1252"))
     station = load_station(path)
     assert (station.name, station.site) == ("viçosa", parse_station(FILE, PATH).site)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("quantity: dhi", "quantity: DHI", 'Did you mean "dhi"?'),
+        ("quantity: dni", "quantity: direta", '"direta" is not allowed'),
+        ("input: 103", "input: 103\n    sensitivity: 14.5 uV/(W/m2)", ":28: channels.dhi.sensitivity: this belongs in"),
+        ("input: 103", "input: 103\n    colour: red", '"colour" is not a setting of a channel'),
+        ("until: 2007", "to: 2007", 'Did you mean "until"?'),
+        ("[dhi]", "[]", '"channels" is empty'),
+        ("31°52'32\"S", "-31°52'32\"S", "both a sign and a letter"),
+        ("exclusions:", "state: $HOME/dados\nexclusions:", "as ${HOME}"),
+        ("exclusions:", f"state: {__file__}\nexclusions:", "is a file"),
+        ("exclusions:", "database: postgresql://u:hunter@2@h/d\nexclusions:", "database: write each @"),
+    ],
+)
+def test_one_mistake_gives_one_error(old, new, expected):
+    (error,) = errors((old, new))
+    assert expected in error
+
+
+def test_another_drivers_word_for_the_address():
+    assert 'of the driver agilent34970a. Did you mean "resource"?' in errors(("resource:", "address:"))[-1]
+
+
+def test_portuguese_words_and_the_home_folder(monkeypatch):
+    monkeypatch.setenv("HOME", "/home/ana")
+    text = FILE.replace('32"S', '32" Sul').replace("-52,3531", "52,3531 oeste").replace("19 m", "19 metros")
+    text = text.replace("20s", "20 segundos") + "database: sqlite:///~/a.db\nwatch: {calibration_due: 1 mês}"
+    station = parse_station(text, PATH)
+    assert (station.site, station.interval("ghi")) == (parse_station(FILE, PATH).site, 20)
+    assert station.database.get_secret_value() == "sqlite:////home/ana/a.db"
