@@ -22,7 +22,7 @@ class Options(BaseModel):
     Describe each field with a docstring: editors show it. Declare passwords as `SecretStr`.
     """
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from stationd.docstrings import setting_help
 from stationd.errors import UsageError
 
 Where = tuple[str | int, ...]
@@ -106,9 +107,8 @@ class Report:
     def _explain(self, error: Mapping[str, Any], model: type[BaseModel], where: Where) -> None:
         place, kind = (*where, *error["loc"]), error["type"]
         if kind == "missing":
-            fields = {field.alias or name: field for name, field in model.model_fields.items()}
-            hint = fields[place[-1]].description if place[-1] in fields else None
-            self.error(place[:-1], f'"{place[-1]}" is missing' + (f". {' '.join(hint.split())}" if hint else ""))
+            hint = setting_help(model).get(str(place[-1]))
+            self.error(place[:-1], f'"{place[-1]}" is missing' + (f". {hint}" if hint else ""))
         elif kind == "extra_forbidden":
             choices = [key for field in model.model_fields.values() for key in _nested_keys(field.annotation)]
             self.error(

@@ -19,6 +19,7 @@ from stationd.config.sections import (
 )
 from stationd.config.watch import AlertSettings, WatchSettings
 from stationd.config.web import WebSettings
+from stationd.docstrings import setting_help
 from stationd.methods import CORRECTIONS, DERIVATIONS
 from stationd.methods.base import Method
 
@@ -58,16 +59,16 @@ def _group(*models: type[BaseModel]) -> Schema:
     properties: Schema = {}
     required: list[str] = []
     for model in models:
-        own = model.model_json_schema()
-        properties = {key: _setting(value) for key, value in own.get("properties", {}).items()} | properties
+        own, helps = model.model_json_schema(), setting_help(model)
+        properties = {key: _setting(value, helps[key]) for key, value in own.get("properties", {}).items()} | properties
         required += own.get("required", [])
     return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
 
 
-def _setting(field: Schema) -> Schema:
+def _setting(field: Schema, help_text: str) -> Schema:
     # stationd reads every value as text, so `baud: 9600` and `mains: 60 Hz` are both right whatever the model's type.
     options = [option for option in field.get("anyOf", [field]) if option.get("type") != "null"]
-    setting: Schema = {"description": " ".join(field.get("description", "").split())}
+    setting: Schema = {"description": help_text}
     if choices := [choice for option in options for choice in option.get("enum", [option.get("const")]) if choice]:
         setting["examples"] = choices  # offered, not enforced: several may be typed in any case
     if all(option.get("type") in ("string", "number", "integer") for option in options):

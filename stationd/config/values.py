@@ -17,7 +17,7 @@ from stationd.units import TEXT, TEXT_OR_NUMBER, find_unit, parse_number, parse_
 class Section(BaseModel):
     """A group of settings. Each field's docstring is its help in editors and errors."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 def expand(text: str) -> str:

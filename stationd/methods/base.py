@@ -27,7 +27,7 @@ class Needs:
 class Settings(BaseModel):
     """A method's keys in the station file, other than `method`, `from`, `until` and `scale`."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     def needs(self, quantity: str) -> dict[str, Needs]:
         """The settings that name the channels needed on a channel of this quantity.

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from stationd.docstrings import setting_help
 from stationd.methods.base import CORRECTIONS, DERIVATIONS, Method
 from stationd.methods.estimates import ANGSTROM_SOURCE
 from stationd.radiometry.separation import MODELS, Model
@@ -31,7 +32,7 @@ def _method(method: Method) -> dict[str, Any]:
         "kind": method.kind,
         "method": method.name,
         "summary": method.summary,
-        "settings": {name: field.description for name, field in method.settings.model_fields.items()},
+        "settings": setting_help(method.settings),
         "source": method.source,
         "scale": None,
         "valid": method.valid,
