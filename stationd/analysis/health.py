@@ -35,7 +35,7 @@ MESSAGES = {
     "database_damaged": "a damaged database was set aside as {file}. Check what was recovered, then move the file away",
     "spool_error": "{error}",
     "disk_low": "only {megabytes} MB are free in {folder}. Free some space",
-    "reload_refused": "the station file was refused, and the old one still runs: {error}",
+    "reload_refused": "the station file was refused, and the old one still runs. Reload it once corrected: {error}",
 }
 """Every problem's code, with its text in English. The parameter `age` is in seconds."""
 
@@ -143,6 +143,20 @@ def assess(station: Station, now: float | None = None) -> Health:
     if free < station.watch.disk_low and not station.watch.ignores("disk_low", ""):
         problems.append(Problem("disk_low", {"megabytes": free // 10**6, "folder": str(folder)}))
     return replace(health, problems=tuple(problems))
+
+
+def reload_reminder(station: Station) -> str:
+    """What to do if the daemon runs on the station file as it was before its last edit; otherwise nothing."""
+    status, now, edited = read_status(station), time.time(), station.path.stat().st_mtime
+    if not (status and status.alive(now) and status.started < edited <= now) or _killed(station):
+        return ""
+    with suppress(DatabaseError), Archive(station, timeout=2) as archive:
+        if not any(event.kind == "reload" for event in archive.events(int(edited))):
+            return (
+                f"{station.path.name} was saved after the daemon read it. To apply it to new readings, run "
+                f"`sudo systemctl reload stationd`, or `kill -HUP {status.pid}`"
+            )
+    return ""
 
 
 def format_age(seconds: float) -> str:

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import time
 from dataclasses import replace
@@ -12,6 +13,7 @@ from stationd.acquisition.spool import Spool
 from stationd.analysis.findings import Finding
 from stationd.analysis.findings.memory import Memory, Record, remember
 from stationd.analysis.health import assess
+from stationd.archive import Archive
 from stationd.periods import iso
 from stationd.status import InstrumentStatus, Status, write_status
 from stationd.storage.database import Database
@@ -157,3 +159,27 @@ def test_a_station_of_files_needs_no_daemon(station):
     text = "instruments: {f: {driver: file, interval: 1h}}\nchannels: {g: {quantity: ghi, instrument: f, input: 2}}"
     text += "\nwatch: {disk_low: 0 MB}"
     assert cli("status", write_station(station.state, text)).status == 0
+
+
+def test_an_edit_that_the_daemon_has_not_read_is_pointed_out(station):
+    now = int(time.time())
+    store(station, [now - 20], {"ghi": 0.001})
+    report(station, now=now, started=now - 100)
+    for edited, reminded in ((now - 200, False), (now - 50, True)):
+        os.utime(station.path, (edited, edited))
+        assert [("kill -HUP 1`" in cli(name, station).err) for name in ("check", "status")] == [reminded] * 2
+    with Archive(station, write=True) as archive, archive.store.transaction(write=True) as tx:
+        tx.logbook.add_event(now - 40, "reload", "", "the station file is reloaded")
+    assert "kill -HUP" not in cli("status", station).err
+
+
+def test_nothing_delivers_while_the_daemon_is_stopped(station):
+    report(station, now=time.time(), running=False)
+    shown = cli("status", station).out
+    assert (shown.count("not polled"), "delivering" in shown) == (2, False)
+
+
+def test_the_status_of_a_broken_file_says_what_becomes_of_the_daemon(station):
+    station.path.write_text(station.path.read_text().replace("quantity", "quantidade", 1))
+    result = cli("status", station)
+    assert (result.status, "quantidade" in result.err, "cannot start again" in result.err) == (2, True, True)

@@ -19,7 +19,9 @@ def command(
 ) -> None:
     """Check the station file, and whether the stored values still match it."""
     from stationd.acquisition.probe import probe_station
+    from stationd.analysis.health import reload_reminder
     from stationd.config import ConfigError, load_station
+    from stationd.periods import iso, local
 
     try:
         station = load_station(config, draft=instruments)  # a logger is asked for its fields before they are known
@@ -29,9 +31,12 @@ def command(
         raise
     warnings = [str(warning) for warning in station.warnings]
     stale = _stale(station, warnings)
+    if reminder := reload_reminder(station):
+        warnings.append(reminder)
     probes = probe_station(station) if instruments else []
     if json:
-        result = {"valid": True, "station": station.name, "errors": [], "warnings": warnings, "stale": stale}
+        listed = [one | {"start": iso(one["start"]), "end": iso(one["end"])} for one in stale]
+        result = {"valid": True, "station": station.name, "errors": [], "warnings": warnings, "stale": listed}
         print_json(result | {"instruments": {probe.instrument: asdict(probe) for probe in probes}})
     else:
         for warning in warnings:
@@ -39,7 +44,8 @@ def command(
         counts = f"{_counted(len(station.instruments), 'instrument')}, {_counted(len(station.channels), 'channel')}"
         print(f"{station.path.name} is valid: station {station.name}, {counts}.")
         for one in stale:
-            print(f"Stored values of {one['channel']} from {one['start']} to {one['end']} no longer match this file.")
+            start, end = (f"{local(one[key], station.zone):%Y-%m-%d %H:%M}" for key in ("start", "end"))
+            print(f"Stored values of {one['channel']} from {start} to {end} no longer match this file.")
         if stale:
             print("`stationd reprocess --dry-run` shows what would change, and `stationd reprocess` changes it.")
         for probe in probes:
@@ -55,14 +61,11 @@ def _counted(count: int, noun: str) -> str:
 def _stale(station: "Station", warnings: list[str]) -> list[dict[str, Any]]:
     from stationd.archive import Archive
     from stationd.archive.reprocess import find_stale
-    from stationd.periods import iso
     from stationd.storage.database import DatabaseError, DatabaseMissing
 
     try:
         with Archive(station, timeout=5) as archive:
-            return [
-                {"channel": one.channel, "start": iso(one.start), "end": iso(one.end)} for one in find_stale(archive)
-            ]
+            return [{"channel": one.channel, "start": one.start, "end": one.end} for one in find_stale(archive)]
     except DatabaseError as error:
         if not isinstance(error, DatabaseMissing):
             warnings.append(f"stored values were not checked: {error}")

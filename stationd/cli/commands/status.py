@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_table
+from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_table, warn
+from stationd.errors import UsageError
 
 if TYPE_CHECKING:
     from stationd.analysis.health import Health
@@ -14,9 +15,18 @@ PANEL = OPERATE
 def command(config: Config = None, json: Json = False) -> None:
     """Show whether the station is recording. The exit status is 1 when something needs the operator."""
     from stationd.analysis.findings import remembered_findings
-    from stationd.analysis.health import assess
+    from stationd.analysis.health import assess, reload_reminder
+    from stationd.config import ConfigError
 
-    station = load(config)
+    try:
+        station = load(config)
+    except ConfigError as error:
+        raise UsageError(
+            f"{error}\nCorrect this to see the status. A running daemon keeps the file as it last read it, "
+            "but cannot start again with it"
+        ) from None
+    if reminder := reload_reminder(station):
+        warn(reminder)
     health, findings = assess(station), [finding for finding in remembered_findings(station) if finding.open]
     ok = health.ok and not findings
     if json:
@@ -49,15 +59,17 @@ def _print(name: str, health: "Health") -> None:
     from stationd.analysis.health import format_age
     from stationd.periods import format_duration
 
-    running = "not running" if health.started is None else f"running for {format_age(health.time - health.started)}"
-    print(f"{name}: stationd is {running}\n")
+    if health.started is None:
+        print(f"{name}: stationd is not running\n")
+    else:
+        print(f"{name}: stationd has been running for {format_age(health.time - health.started)}\n")
     rows = [
         (
             one.name,
             format_duration(one.interval),
             "none" if one.age is None else f"{format_age(one.age)} ago",
             "" if one.completeness is None else f"{one.completeness:.1%}",
-            one.error or ("delivering" if one.delivering else "silent"),
+            (one.error or ("delivering" if one.delivering else "silent")) if health.daemon_alive else "not polled",
         )
         for one in health.instruments.values()
     ]
