@@ -48,6 +48,8 @@ class Service:
             texts[SYSUSERS] = (bundled("systemd") / SYSUSERS).read_text(encoding="utf-8")
         if folder.resolve() == bundled("systemd"):
             raise UsageError(f"{folder} holds the templates of the units. Give another folder")
+        if folder.is_file():
+            raise UsageError(f"{folder} is a file. Give a folder for the units, and the station file with -c")
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in texts.items():
             (folder / name).write_text(text, encoding="utf-8")

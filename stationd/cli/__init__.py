@@ -1,6 +1,7 @@
 """The `stationd` command. Each module of `commands` is one command, and imports its machinery only when run."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -11,7 +12,7 @@ import typer
 
 from stationd import __version__
 from stationd.cli import commands
-from stationd.cli.common import PANELS, set_up_logging
+from stationd.cli.common import PANELS, set_up_logging, speaks_utf8
 from stationd.errors import StationdError, UsageError
 
 
@@ -53,7 +54,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # The arrays are small and the PC is modest: a pool of BLAS threads would only cost memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     set_up_logging()
+    if isinstance(sys.stdout, io.TextIOWrapper) and not speaks_utf8():
+        sys.stdout.reconfigure(errors="replace")  # a terminal that lacks ° or ² still gets its table
     try:
+        if arguments[:1] in (["-c"], ["--config"]):
+            raise UsageError("put -c FILE after the command's name, as in `stationd check -c station.yaml`")
         build_app(next(iter(arguments), None))(arguments, prog_name="stationd")
     except StationdError as error:
         print(error, file=sys.stderr)

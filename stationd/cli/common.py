@@ -80,7 +80,11 @@ def seconds(duration: str | None) -> int | None:
 
 def print_json(result: Any) -> None:
     """NaN and infinity, which JSON lacks, become null."""
-    print(json.dumps(_finite(result), indent=2, ensure_ascii=False))
+    print(json.dumps(_finite(result), indent=2, ensure_ascii=not speaks_utf8()))
+
+
+def speaks_utf8() -> bool:
+    return (sys.stdout.encoding or "utf-8").lower().startswith("utf")
 
 
 def _finite(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """What all commands share, and those that get a station started."""
 
+import json
+import os
 import re
 import subprocess
 import sys
@@ -71,6 +73,8 @@ def test_init_check_and_the_default_paths(tmp_path, monkeypatch):
         (["import", "x.csv", "--instrument", "dqa"], 2, 'Did you mean "daq"?'),
         (["import", "--withdraw", "7"], 2, "no import 7"),
         (["retime", "--by", "1h"], 2, "give --from and --to"),
+        (["-c", "station.yaml", "check"], 2, "after the command's name"),
+        (["units", __file__], 2, "is a file"),
         (["simulate", "--fault", "fire"], 2, "Choose from"),
         (["simulate", "--replay", "absent.csv"], 1, "absent.csv"),
     ],
@@ -136,3 +140,19 @@ def test_simulate_replays_a_file_with_faults_and_cleans_up(tmp_path):
         finally:
             simulator.terminate()
     assert (simulator.returncode, list((tmp_path / "sim").iterdir())) == (0, [])
+
+
+def test_moving_no_readings_is_pointed_out(tmp_path):
+    result = cli("retime", write_station(tmp_path, STATION), "--from", "2020", "--to", "2021", "--by", "1h")
+    assert (result.status, "no readings to move" in result.err) == (0, True)
+
+
+def test_a_terminal_without_utf8_gets_its_text_and_exact_json(tmp_path):
+    path = write_station(tmp_path, PELOTAS.replace("test", "viçosa") + STATION).path
+
+    def shown(*options):
+        arguments = [sys.executable, "-m", "stationd", "check", "-c", path, *options]
+        return subprocess.check_output(arguments, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+
+    assert b"station vi?osa" in shown()
+    assert json.loads(shown("--json"))["station"] == "viçosa"

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from stationd.cli.common import DATA, Config, From, Json, To, blaming, load, period, print_json
+from stationd.cli.common import DATA, Config, From, Json, To, blaming, load, period, print_json, warn
 from stationd.errors import UsageError
 
 PANEL = DATA
@@ -38,6 +38,8 @@ def command(
         raise UsageError("no instrument here is stamped by the PC's clock: name one with --instrument")
     with Archive(station, write=True) as archive:
         count = retime(archive, first, last, seconds, names, aside=aside)
+    if not count:
+        warn("there are no readings to move in this period. Give the stamps as they are now, in the station's zone")
     if json:
         print_json({"moved": count, "seconds": seconds, "instruments": names})
     else:
