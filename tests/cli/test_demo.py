@@ -75,3 +75,8 @@ def test_a_busy_port_is_an_error_only_when_it_was_asked_for(monkeypatch):
             assert other.getsockname()[1] not in (busy, 8080)
         with pytest.raises(listener.PortBusy):
             demo._listen(8080)
+
+
+def test_the_suggested_command_can_be_run(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert subprocess.run([demo._program(), "--version"], capture_output=True).returncode == 0

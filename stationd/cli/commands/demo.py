@@ -1,4 +1,5 @@
 import logging
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -53,7 +54,7 @@ def command(
         ):
             print(f"The dashboard is at {url_of(listener)}")
             print(f"A simulated station is running from {demo.station.path}. Ctrl-C stops it and removes its folder.")
-            print(f"In another terminal, try `stationd qc -c {demo.station.path}`.\n", flush=True)
+            print(f"In another terminal, try `{_program()} qc -c {demo.station.path}`.\n", flush=True)
             history.start()
             try:
                 with _live_table(archive) as refresh:
@@ -61,6 +62,12 @@ def command(
             finally:
                 stopping.set()
                 history.join()
+
+
+def _program() -> str:
+    """How to call this installation: after `make demo` it is not on the PATH."""
+    script = Path(sys.executable).with_name("stationd")
+    return "stationd" if shutil.which("stationd") or not script.exists() else str(script)
 
 
 def _listen(port: int | None) -> "socket.socket":
