@@ -57,7 +57,7 @@ def test_following_the_plan_keeps_the_dome_in_the_shade_all_year(tmp_path):
 
 def test_text_and_what_cannot_be_planned(tmp_path):
     shown = cli("ring", station_with(tmp_path, EPPLEY), "--date", "2024-12-21", "--language", "pt-BR").out
-    assert "138 mm" in shown
+    assert all(words in shown for words in ("138 mm", "ajustar em", "cúpula"))
     assert "para cima e para o sul" in shown
     narrow = cli("ring", station_with(tmp_path, "{method: ring, width: 40 mm, radius: 300 mm}"))
     assert "narrower than the dome" in narrow.err

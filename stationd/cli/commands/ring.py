@@ -8,6 +8,14 @@ from stationd.cli.findings import LanguageOption, language_of
 from stationd.errors import UsageError
 
 PANEL = OPERATE
+HEADINGS = {
+    "en": "{channel}: {mount} mount. An error of {tolerance:.0f} mm lets the sun reach the dome.",
+    "pt-BR": "{channel}: montagem {mount}. Um erro de {tolerance:.0f} mm deixa o sol atingir a cúpula.",
+}
+COLUMNS = {
+    "en": ["set on", ">from the equinox mark", "direction", ">declination"],
+    "pt-BR": ["ajustar em", ">da marca do equinócio", "direção", ">declinação"],
+}
 
 
 def command(
@@ -39,9 +47,9 @@ def command(
         print_json({"rings": [plan.as_json(language) for plan in plans]})
         return
     for plan in plans:
-        print(f"{plan.channel}: {plan.mount} mount. The sun reaches the dome at an error of {plan.tolerance:.0f} mm.")
+        print(HEADINGS[language].format(channel=plan.channel, mount=plan.mount, tolerance=plan.tolerance))
         print_table(
-            ["set on", ">from the equinox mark", "direction", ">declination"],
+            COLUMNS[language],
             [
                 (one.day, f"{abs(one.millimetres):.0f} mm", one.direction(language), f"{one.declination:+z.1f}°")
                 for one in (plan.today, *plan.moves)
