@@ -66,6 +66,8 @@ class Destination:
         sender = apprise.Apprise(asset=apprise.AppriseAsset(app_id="stationd", app_desc="stationd", async_mode=False))
         try:
             if not sender.add(url):
+                if url.startswith(("http://", "https://")):
+                    return "for a webhook, write jsons:// in place of https://, or json:// in place of http://"
                 return "Apprise does not understand this URL. Check its form, and write characters such as @ as %40"
             sent = sender.notify(alert.body, alert.title, alert.tone, body_format=apprise.NotifyFormat.TEXT)
         except Exception as error:  # one service's bug must not silence the others

@@ -177,3 +177,8 @@ def test_the_test_alert_reports_each_destination_and_shows_no_url(tmp_path, hook
     assert all(words in line for words, line in zip(expected, result.out.splitlines()[2:], strict=True))
     assert not any(secret in result.out + result.err for secret in ("s3cret", "t0ken", "127.0.0.1"))
     assert cli("alert", polled_station(tmp_path), "--test").status == 2
+
+
+def test_a_plain_web_address_is_told_its_apprise_form(tmp_path):
+    station = polled_station(tmp_path, alerts(f"http://127.0.0.1:{free_port()}/hook"))
+    assert "json:// in place of http://" in cli("alert", station, "--test").out
