@@ -118,7 +118,7 @@ def test_a_missing_table_can_still_be_described(bench):
     lines = [" ".join(line.split()) for line in driver.describe()]
     start = lines.index("table Data: every 60 s, room for 100000 records")
     assert lines[start + 1 : start + 3] == ["1 Minute min Smp IEEE4", "2 SlrW_Avg W/m² Avg IEEE4"]
-    assert "table Public: no fixed interval, room for 1 records" in lines
+    assert "table Public: no fixed interval, room for 1 record" in lines
     assert "Battery" in bench.connect(table="Status").describe()[1]
     with pytest.raises(InstrumentError, match=r'no table "Dta", only Status, Data, Public. Did you mean "Data"\?'):
         driver.collect(None)

@@ -90,7 +90,7 @@ class CR1000(Logger[Settings, Input]):
         lines = []
         for table in tables:
             pace = f"every {table.interval / BILLION:g} s" if table.interval else "no fixed interval"
-            lines.append(f"table {table.name}: {pace}, room for {table.capacity} records")
+            lines.append(f"table {table.name}: {pace}, room for {table.capacity} record{'s' * (table.capacity != 1)}")
             if table is _find(tables, "Status") and table is not _find(tables, self.settings.table):
                 lines.append(f"  {len(table.fields)} fields about the logger itself, listed when `table` is Status")
                 continue
