@@ -26,7 +26,9 @@ GRACE = 30.0
 @dataclass
 class _Call:
     deadline: float
-    overdue: bool = False
+    closer: threading.Thread | None = None
+    """Closes the link under a call that is overdue."""
+    returned: bool = False
 
 
 class Worker:
@@ -43,6 +45,7 @@ class Worker:
         self._open = False
         self._retry_at = self._health_at = -float("inf")
         self._call: _Call | None = None
+        self._verdict = threading.Lock()  # a call either returns in time or is overdue
         self._progress = time.monotonic()
         self._turn = threading.Condition()
         self._asked, self._answered = 0, -1
@@ -79,11 +82,12 @@ class Worker:
             return self.stopping or (
                 self._thread.is_alive() and now - self._progress < 2 * self.instrument.interval + 600
             )
-        if now > call.deadline and not call.overdue:
-            call.overdue = True
-            self._report_failure(f"the driver is hung: no result in {self.driver.deadline():g} s")
-            threading.Thread(target=self._close, name=f"free {self.instrument.name}", daemon=True).start()
-        if call.overdue:
+        with self._verdict:
+            if now > call.deadline and not (call.returned or call.closer):
+                self._report_failure(f"the driver is hung: no result in {self.driver.deadline():g} s")
+                call.closer = threading.Thread(target=self._close, name=f"free {self.instrument.name}", daemon=True)
+                call.closer.start()
+        if call.closer:
             self.while_hung()
         return now < call.deadline + GRACE
 
@@ -132,13 +136,14 @@ class Worker:
         self._call = call = _Call(time.monotonic() + self.driver.deadline())
         try:
             yield
-        except Exception:
-            if not call.overdue:
-                raise
         finally:
+            with self._verdict:
+                call.returned = True
+            if call.closer:
+                call.closer.join()  # or it might close the next link
             self._call, self._progress = None, time.monotonic()
-        if call.overdue:
-            raise InstrumentError(self.outage.error)
+            if call.closer:
+                raise InstrumentError(self.outage.error)
 
     def delivered(self, missing: dict[str, str]) -> None:
         """The instrument answered."""

@@ -186,6 +186,34 @@ def test_a_hung_driver_stops_no_other_instrument(tmp_path, monkeypatch, can_be_f
         ]
 
 
+def test_the_link_is_not_reopened_while_it_is_still_being_closed(tmp_path, monkeypatch):
+    entered, freed, closed = threading.Event(), threading.Event(), threading.Event()
+    with Rig(tmp_path) as rig:
+        rig.plug_in()
+        with rig.running() as daemon:
+            worker = daemon.workers["daq"]
+            close = worker.driver.close
+
+            def slow_close():
+                if not freed.is_set():
+                    freed.set(), closed.wait()
+                close()
+
+            with monkeypatch.context() as patch:
+                patch.setattr(worker.driver, "deadline", lambda: 0.01)
+                patch.setattr(worker.driver, "read", lambda: (entered.set(), freed.wait()))
+                patch.setattr(worker.driver, "close", slow_close)
+                rig.clock.next_slot()
+                worker.wake(), entered.wait()
+                eventually(lambda: daemon.supervise() or freed.is_set())
+            went_on = worker.wait_until_idle(0.2)
+            closed.set()
+            worker.wait_until_idle(60)
+            rig.poll()
+        assert not went_on
+        assert rig.samples() == on_time(20)
+
+
 def test_a_reload_disturbs_only_what_changed_and_a_bad_file_is_refused(tmp_path):
     with Rig(tmp_path, TWO) as rig:
         rig.plug_in(), rig.plug_in("other")
