@@ -9,34 +9,11 @@ import sqlite3
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import bulk, dashboard, fleet, instruments, radiometry, report, running, scaling
-from benchmarks.harness import ROOT, Row, apart
-
-
-def _report(folder: Path, quick: bool) -> Iterator[Row]:
-    got = apart(report.measure).result
-    for form in ("html", "pdf"):
-        year, month = (
-            f"{got[f'{form}_{p}_seconds']:.1f} s, {got[f'{form}_{p}_mib']:.0f} MiB" for p in ("year", "month")
-        )
-        ratio, target = got[f"{form}_ratio"], f"{report.MAX_RATIO} ×, under {report.MAX_MIB} MiB"
-        met = ratio < report.MAX_RATIO and got[f"{form}_year_mib"] < report.MAX_MIB
-        work = f"`report` on a year of minutes, as {form.upper()}"
-        yield Row(work, year, f"a month: {month}", f"{ratio:.1f} × the time", target, met)
-
-
-def _dashboard(folder: Path, quick: bool) -> Iterator[Row]:
-    got = dashboard.measure(10, 5) if quick else dashboard.measure()
-    times = f"{got['year_chart'] * 1000:.0f} ms; the first time {got['year_chart_first'] * 1000:.0f} ms"
-    yield Row(f"A chart of {got['days']} days × 5 channels at 20 s", times, target="1 s", met=got["year_chart"] < 1)
-    load = f"{got['missed_slots']} of {got['slots']} slots missed during {got['page_loads']} page loads"
-    work = f"Polling at 1 s while {dashboard.VISITORS} visitors reload the dashboard"
-    yield Row(work, load, target="none missed", met=not got["missed_slots"])
-
+from benchmarks import bulk, dashboard, fleet, instruments, radiometry, report, running, scaling, upkeep
+from benchmarks.harness import ROOT, Row
 
 BENCHMARKS = {
     "radiometry": radiometry.rows,
@@ -48,8 +25,9 @@ BENCHMARKS = {
     "instruments": instruments.rows,
     "fleet": fleet.rows,
     "scaling": scaling.rows,
-    "report": _report,
-    "dashboard": _dashboard,
+    "upkeep": upkeep.rows,
+    "report": report.rows,
+    "dashboard": dashboard.rows,
 }
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import bulk, stations
-from benchmarks.dashboard import _dashboard, _get
+from benchmarks.dashboard import get, serving
 from benchmarks.harness import Row, Run, daemon, stationd
 from stationd.archive import Archive
 from stationd.config import Station
@@ -67,8 +67,8 @@ def rows(folder: Path, quick: bool) -> Iterator[Row]:
     for name in ("check", "status"):
         yield _daily_row(f"`{name}`, with the same", [partial(_command, name, station) for station in pair], repeats)
     with ExitStack() as stack:
-        ports, path = [stack.enter_context(_dashboard(one)) for one in pair], f"/api/series?from={end - DAY}&to={end}"
-        yield _daily_row("A day's chart, with the same", [partial(_get, port, path) for port in ports], 5 * repeats)
+        ports, path = [stack.enter_context(serving(one)) for one in pair], f"/api/series?from={end - DAY}&to={end}"
+        yield _daily_row("A day's chart, with the same", [partial(get, port, path) for port in ports], 5 * repeats)
     yield _daily_row("The daemon's start, with the same", [partial(_start_up, station) for station in pair], repeats)
     yield _bulk_row(f"`export` of those {history}", *(stationd("export", station.path) for station in pair))
     yield _bulk_row("`reprocess` of them", *(bulk.recalibrate(station.path.parent, INTERVAL) for station in pair))
