@@ -16,6 +16,12 @@ from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from stationd.errors import StationdError
 
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+# The server must notice a station that lost power while it held a lock, and not only after two hours.
+# And the spool lets go of what is committed, so a commit must be on the server's disk.
+_SERVER_SETTINGS = (
+    "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 6; "
+    "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
+)
 
 
 class DatabaseError(StationdError):
@@ -160,8 +166,14 @@ class Database:
                 "tcp_user_timeout": 60000,
             }
             settings = limits | {"application_name": "stationd"} | psycopg.conninfo.conninfo_to_dict(url)
-            connection = psycopg.connect(psycopg.conninfo.make_conninfo("", **settings))
-            connection.execute(f"SET lock_timeout = {round(self.timeout * 1000)}")
+            connection = psycopg.connect(psycopg.conninfo.make_conninfo("", **settings), client_encoding="utf8")
+            if (encoding := connection.info.parameter_status("server_encoding")) not in ("UTF8", "SQL_ASCII"):
+                connection.close()
+                raise DatabaseError(
+                    f"{self.name} is in {encoding}, which cannot hold every unit and note. "
+                    "Make it with `createdb --encoding UTF8 --template template0`"
+                )
+            connection.execute(f"SET lock_timeout = {round(self.timeout * 1000)}; {_SERVER_SETTINGS}")
             connection.commit()
             return connection
 
