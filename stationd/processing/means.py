@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stationd.config import IRRADIANCES
-from stationd.periods import HOUR
+from stationd.periods import DAY, HOUR
 from stationd.radiometry.sun import Site, sun_at
 from stationd.series import Array, Ints, Series, Timed
 
@@ -72,6 +72,11 @@ def means(
     mean = np.where(last - first == 1, over(value), mean)  # a lone sample comes through to the last bit
     coverage = np.minimum(seconds / periods.span, 1)
     level = _share(total, seconds) if quantity == "sunshine" else mean
+    if quantity in _SOLAR:
+        # A sample that overhangs a day's bounds does so at night, so all that it holds belongs to the day.
+        excess = seconds - periods.span
+        overhang = (periods.span >= DAY - HOUR) & (excess > 0) & (excess < over(used.step, np.maximum))
+        level = np.where(overhang, total / periods.span, level)
     sunlit = coverage
     if quantity in _SOLAR and ((coverage > 0) & (coverage < 1)).any():
         possible = sun_at(site, periods.time, periods.span).horizontal * periods.span

@@ -50,3 +50,13 @@ def test_a_sample_longer_than_the_period_belongs_to_none():
     series = Series(np.array([at("2021-03-01 15:00")]), one, one, np.array([500.0]), one * 0)
     minutes = periods_between(at("2021-03-01 14:00") + 60 * np.arange(61))
     assert not means(series, series.value, minutes, SITE, "ghi").coverage.any()
+
+
+@pytest.mark.parametrize(("hours", "days"), [(23, 1), (25, 1), (31 * 24 - 1, 31)])
+def test_days_kept_in_utc_keep_their_totals_when_the_clocks_change(hours, days):
+    step = np.full(days, 86400)
+    times = at("2021-03-01") + np.cumsum(step)
+    period = periods_between(at("2021-03-01 03:00") + np.array([0, hours * 3600]))
+    series = Series(times, step, step, step * 0.0, step * 0)
+    assert means(series, np.full(days, 250.0), period, SITE, "ghi").wh_m2[0] == pytest.approx(6000 * days)
+    assert means(series, np.full(days, 8.0), period, SITE, "sunshine").whole[0] == pytest.approx(8 * days)
