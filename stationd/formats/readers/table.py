@@ -153,9 +153,15 @@ def find_column(path: Path, columns: Sequence[Column], wanted: str) -> int:
         if found:
             choices = " or ".join(f"{index + 1} ({quoted(names[index])})" for index in found[:10])
             raise ColumnNotFound(f"{path}: {quoted(wanted)} could be column {choices}. Give the column's number.")
-    folded = {fold(short[:100]): name for short, name in zip(bare, names, strict=True)}
-    close = difflib.get_close_matches(fold(wanted), folded, n=1) if not wanted.isdigit() else []
-    hint = f" Did you mean {quoted(folded[close[0]])}?" if close else ""
+    close = [] if wanted.isdigit() else _resembling(fold(wanted), names)
+    hint = f" Did you mean {' or '.join(map(quoted, close))}?" if close else ""
     listed = ", ".join(f"{number} {quoted(name)}" for number, name in enumerate(names[:60], 1))
     more = f" and {len(names) - 60} more" if len(names) > 60 else ""
     raise ColumnNotFound(f"{path}: has no column {quoted(wanted)}.{hint} Its columns are {listed}{more}.")
+
+
+def _resembling(key: str, names: Sequence[str]) -> list[str]:
+    """Names that hold the key come first: by likeness alone, INMET's air temperature would lead to its dew point."""
+    folded = {fold(split_unit(name)[0][:100]): name for name in names}
+    holding = [short for short in folded if len(key) > 2 and key in short]
+    return [folded[short] for short in holding[:3] or difflib.get_close_matches(key, folded, n=1, cutoff=0.7)]

@@ -262,6 +262,12 @@ def test_finding_columns(tmp_path):
         table.find("7")
 
 
+def test_a_name_that_holds_the_wanted_one_is_suggested_first(tmp_path):
+    text = "Data;TEMPERATURA DO AR - BULBO SECO, HORARIA (°C);TEMPERATURA DO PONTO DE ORVALHO (°C)\n2020-01-13;25;18\n"
+    with pytest.raises(ColumnNotFound, match=r'Did you mean "TEMPERATURA DO AR - BULBO SECO, HORARIA \(°C\)"\?'):
+        read(save(tmp_path, text), "temperatura do ar")
+
+
 def survives(folder, content):
     try:
         result = read(save(folder, content))
