@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from stationd.analysis.aggregate import aggregate_all, misfits
 from stationd.analysis.export import data_table, parse_flags
 from stationd.archive import Archive
+from stationd.archive.reprocess import stale_warning
 from stationd.config import IRRADIANCES, Station, load_station
 from stationd.errors import StationdError, UsageError
 from stationd.formats.writers.table import DTYPES, NO_COUNT, flag_texts
@@ -57,11 +58,11 @@ def read(
     """
     with Archive(_station(config)) as archive:
         station, names = archive.station, _listed(channels)
-        seconds = _every(station, names, every)
+        seconds, bounds = _every(station, names, every), _period(station, start, end)
         table = data_table(
             archive,
             names,
-            *_period(station, start, end),
+            *bounds,
             every=seconds,
             raw=raw,
             exclude=parse_flags(_listed(exclude)),
@@ -69,6 +70,8 @@ def read(
             scheme=sky_classes,
         )
         blocks = list(table.blocks)
+        if not raw and (stale := stale_warning(archive, names, *bounds)):
+            warnings.warn(stale, stacklevel=2)
     found = {"time": np.concatenate([np.empty(0, np.int64), *(block.time for block in blocks)]).astype("datetime64[s]")}
     for index, column in enumerate(table.columns):
         values = np.concatenate([np.empty(0, DTYPES[column.kind]), *(block.cells[index] for block in blocks)])
@@ -117,6 +120,8 @@ def read_pvlib(
             values = {name: means[name].whole for name in names}
         else:
             times, values = _paired(station, archive.series(names, *bounds), names, flags)
+        if stale := stale_warning(archive, names, *bounds):
+            warnings.warn(stale, stacklevel=2)
     scales = {name: _PASCALS_PER_HPA if station.channels[name].quantity == "pressure" else 1 for name in names}
     index = np.round(sun_at(station.site, times.time, times.span).time).astype(np.int64).astype("datetime64[s]")
     return _frame(station, index, {title: values[name] * scales[name] for title, name in titles.items()})

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -145,6 +145,18 @@ def find_stale(archive: Archive) -> list[Stale]:
                     known = found.get(name, (start, end))
                     found[name] = min(known[0], start), max(known[1], end)
     return [Stale(name, int(found[name][0]), int(found[name][1])) for name in station.channels if name in found]
+
+
+def stale_warning(archive: Archive, names: Collection[str], start: int | None, end: int | None) -> str | None:
+    """For whoever reads stored values of these channels, by default of all, after an edit of the station file."""
+    start, end = EARLIEST if start is None else start, LATEST if end is None else end
+    stale = [one.channel for one in find_stale(archive) if one.start < end and one.end > start]
+    if not (stale := [name for name in stale if not names or name in names]):
+        return None
+    return (
+        f"stored values of {', '.join(stale)} were not made under the present {archive.station.path.name}. "
+        "`stationd reprocess` brings them up to date"
+    )
 
 
 def _has_rows(archive: Archive, name: str, configuration: int, start: int, end: int, first: int, last: int) -> bool:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import stationd
 from stationd.archive import Archive
 from stationd.archive.reprocess import reprocess
 from tests.support import at, cli, store, write_station
@@ -111,3 +112,18 @@ def test_an_interruption_leaves_whole_values_and_a_second_run_finishes(edit, mon
     assert stale(station)[0][1] > "2021-03-02"
     cli("reprocess", station)
     assert set(ghi(station)) == {50}
+
+
+def test_whoever_reads_stale_values_is_told(tmp_path):
+    store(write_station(tmp_path, FILE), TIMES, {"ghi": 0.4}, unit="mV")
+    station, warning = write_station(tmp_path, RECALIBRATED), "stored values of ghi were not made under the present"
+    for command in (["export"], ["export", "--every", "1d"], ["qc"], ["report", "-o", tmp_path / "report.html"]):
+        assert warning in cli(*command, station).err
+    assert warning in (tmp_path / "report.html").read_text(encoding="utf-8")
+    for read in (stationd.read, stationd.read_pvlib):
+        with pytest.warns(UserWarning, match=warning):
+            read(station)
+    for unaffected in (["--raw"], ["--to", "2021-03-02"], ["--channel", "temp"]):
+        assert warning not in cli("export", station, *unaffected).err
+    cli("reprocess", station)
+    assert cli("export", station).err == ""

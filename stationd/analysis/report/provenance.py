@@ -21,6 +21,7 @@ def station_and_period(found: Survey) -> Blocks:
         f"Days and times follow {station.zone}. Kt is global over extraterrestrial irradiance, and Kd is diffuse over "
         f"global. Means leave out the samples flagged {', '.join(flag_names(int(UNUSABLE) | found.exclude))}."
     )
+    yield from _stale(found)
     rows = [
         [
             name,
@@ -68,10 +69,8 @@ def in_force(found: Survey) -> Blocks:
         for one in station.exclusions
         if (when := during(*one.bounds))
     ]
-    yield (
-        f"These are the entries of {station.path.name} that hold in the period. Stored values follow an edit of that "
-        "file only after “stationd reprocess”."
-    )
+    yield f"These are the entries of {station.path.name} that hold in the period."
+    yield from _stale(found)
     columns = ["Channel", "In force", "Calibration", "Serial", "Note"]
     yield (
         Table("Calibrations.", columns, calibrations).without_blank_columns()
@@ -82,6 +81,11 @@ def in_force(found: Survey) -> Blocks:
     yield Table(caption, columns, steps) if steps else "No correction or derivation is in force."
     if exclusions:
         yield Table("Periods that the operator excluded.", ["Channels", "When", "Reason"], exclusions)
+
+
+def _stale(found: Survey) -> Blocks:
+    if found.stale:
+        yield f"Warning: {found.stale.replace('`', '')}."
 
 
 def _calibration(one: Calibration) -> str:

@@ -15,6 +15,7 @@ from stationd.analysis.report.sums import Bins, Closure, Counts, Gaps, HeatMap, 
 from stationd.analysis.roles import best
 from stationd.archive import Archive
 from stationd.archive.archive import block_seconds
+from stationd.archive.reprocess import stale_warning
 from stationd.config import Station
 from stationd.errors import StationdError
 from stationd.flags import UNUSABLE, Flag
@@ -67,6 +68,7 @@ class Survey:
     def __init__(self, archive: Archive, start: int, end: int, exclude: int, scheme: str) -> None:
         self.station = station = archive.station
         self.start, self.end, self.exclude, self.scheme = start, end, exclude, scheme
+        self.stale = stale_warning(archive, (), start, end)
         self.solar = {kind: name for kind in (*COMPONENTS, "sunshine") if (name := best(station, kind))}
         """The channel that stands for each quantity."""
         self.every = max(DAY, station.interval(next(iter(self.solar.values() or station.channels))))

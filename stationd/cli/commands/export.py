@@ -55,6 +55,7 @@ def command(
     from stationd.analysis.aggregate import misfits
     from stationd.analysis.export import data_table, parse_flags
     from stationd.archive import Archive
+    from stationd.archive.reprocess import stale_warning
     from stationd.formats.writers import choose_format, write
     from stationd.periods import parse_interval
 
@@ -89,6 +90,8 @@ def command(
                 min_coverage=min_coverage,
                 scheme=sky_classes,
             )
+            if not raw and (stale := stale_warning(archive, names, *bounds)):
+                warn(stale)
         for misfit in misfits(station, names or station.channels, seconds) if seconds else ():
             warn(misfit)
         first, last = extent or (0, 0)

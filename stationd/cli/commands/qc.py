@@ -1,6 +1,6 @@
 from dataclasses import asdict
 
-from stationd.cli.common import DATA, Config, From, Json, To, load, period, print_json, print_table
+from stationd.cli.common import DATA, Config, From, Json, To, load, period, print_json, print_table, warn
 from stationd.cli.findings import LanguageOption, language_of, print_findings
 
 PANEL = DATA
@@ -13,11 +13,14 @@ def command(
     from stationd.analysis.findings import find
     from stationd.analysis.qc import count_flags
     from stationd.archive import Archive
+    from stationd.archive.reprocess import stale_warning
 
     station = load(config)
     bounds, language = period(station, start, end), language_of(station, language)
     with Archive(station) as archive:
         counts, findings = count_flags(archive, *bounds), find(archive, *bounds)
+        if stale := stale_warning(archive, (), *bounds):
+            warn(stale)
     if json:
         channels = {name: asdict(count) for name, count in counts.items()}
         print_json({"channels": channels, "findings": [finding.as_json(language) for finding in findings]})

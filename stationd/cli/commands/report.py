@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from stationd.cli.common import STUDY, Config, From, Json, To, load, period, print_json, progress_bar
+from stationd.cli.common import STUDY, Config, From, Json, To, load, period, print_json, progress_bar, warn
 from stationd.errors import UsageError
 
 PANEL = STUDY
@@ -37,6 +37,8 @@ def command(
     flags = parse_flags(exclude or ())
     with Archive(station) as archive, progress_bar("report") as progress:
         found = write_report(archive, output, Selection(first, last, flags, progress=progress), sky_classes)
+    if found.stale:
+        warn(found.stale)
     samples = sum(counts.samples for counts in found.counts.values())
     if json:
         print_json({"file": str(output), "from": iso(found.start), "to": iso(found.end), "samples": samples})
