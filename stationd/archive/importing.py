@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from stationd.archive.archive import Archive
+from stationd.archive.import_checks import implausible
 from stationd.archive.ingest import Tally, ingest, set_aside
 from stationd.config import Channel, Instrument, Station
 from stationd.errors import StationdError, UsageError
@@ -141,6 +142,10 @@ class _Import:
         summary = self.summary
         for name in (name for name in self.columns if name in self.empty and summary.rows):
             summary.warn(f"channel {name}: its column has no values")
+        if summary.new and summary.first is not None and summary.last is not None:
+            units = {name: self._unit(column) for name, column in self.columns.items()}
+            for doubt in implausible(self.archive, units, summary.first - self.instrument.interval, summary.last):
+                summary.warn(doubt)
         if summary.id is not None:
             with self.archive.store.transaction(write=True) as tx:
                 message = f"import {summary.id}: {summary.new} new readings, {summary.conflicting} conflicting"

@@ -1,18 +1,22 @@
 """From raw readings to a channel's quantity."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stationd.config import Calibration, Channel
 from stationd.config.sections import DIMENSIONS
 from stationd.flags import Flag
+from stationd.periods import DAY
 from stationd.series import Array, Doubt, Ints, Readings
 from stationd.units import find_unit
 
 OVERLOAD = 9e37
 """SCPI instruments, and the files made from them, mark an overload as ±9.9e37."""
 LM35_VOLTS_PER_DEGREE = 0.01
+
+_PER_DAY = re.compile(r"[\s/.·]+(?:p[eo]r )?(?:dia|day|d)(?:\^?[-−⁻][1¹])?$", re.I)
 
 
 class CannotCalibrate(Exception):
@@ -27,6 +31,15 @@ class Conversion:
     offset: float = 0.0
     total: bool = False
     """The result is a total over the interval, to be divided by its seconds."""
+    daily: bool = False
+    """That total is a day's, whatever the interval, as in a table of monthly means."""
+
+    def divisor(self, step: Ints) -> Array:
+        """What `raw × scale` is divided by, for samples of these lengths."""
+        if not self.daily:
+            return np.where(self.total, step, 1.0)
+        days = np.rint(step / DAY)  # not all of them have 24 hours
+        return np.where(days > 0, step / np.maximum(days, 1), DAY)
 
 
 def calibrate(channel: Channel, readings: Readings) -> tuple[Array, Ints]:
@@ -46,7 +59,7 @@ def calibrate(channel: Channel, readings: Readings) -> tuple[Array, Ints]:
         except CannotCalibrate:
             continue
         with np.errstate(over="ignore", invalid="ignore"):
-            value[alike] = readings.raw[alike] * rule.scale / (readings.step[alike] if rule.total else 1) + rule.offset
+            value[alike] = readings.raw[alike] * rule.scale / rule.divisor(readings.step[alike]) + rule.offset
 
     flags = raw_flags(readings)
     flags[np.isinf(value)] |= int(Flag.OVERLOAD)
@@ -91,7 +104,7 @@ def conversion(channel: Channel, time: int, stated: str, *, changed: bool = Fals
         rule = _scaled(_to_base(name, "voltage"), (gain.value if gain else 1) / LM35_VOLTS_PER_DEGREE)
     elif gain:
         # A plain gain trims a reading that has the quantity's dimension, and converts any other as it came.
-        unit = find_unit(name)
+        unit = find_unit(_PER_DAY.sub("", name))
         own = wanted and unit and unit.dimension in (wanted, "irradiation")
         rule = _scaled(_to_base(name, wanted) if own and wanted else Conversion(1), gain.value)
     else:
@@ -103,9 +116,9 @@ def conversion(channel: Channel, time: int, stated: str, *, changed: bool = Fals
 
 
 def _to_base(name: str, dimension: str) -> Conversion:
-    unit = find_unit(name)
-    if unit and (unit.dimension, dimension) == ("irradiation", "irradiance"):
-        return Conversion(unit.scale, total=True)
+    unit, energy = find_unit(name), find_unit(_PER_DAY.sub("", name))
+    if energy and (energy.dimension, dimension) == ("irradiation", "irradiance"):
+        return Conversion(energy.scale, total=True, daily=unit is None)
     if unit and unit.dimension == dimension:
         return Conversion(unit.scale, unit.offset)
     if not name:
@@ -118,4 +131,4 @@ def _to_base(name: str, dimension: str) -> Conversion:
 
 
 def _scaled(rule: Conversion, factor: float, offset: float = 0.0) -> Conversion:
-    return Conversion(rule.scale * factor, rule.offset * factor + offset, rule.total)
+    return replace(rule, scale=rule.scale * factor, offset=rule.offset * factor + offset)

@@ -229,3 +229,48 @@ def test_a_binary_file_and_its_text_twin_hold_the_same_readings(tmp_path, data):
 def test_rows_under_a_second_apart_are_refused(tmp_path, data):
     result = cli("import", station_for(tmp_path, "1s", "rand"), data / "campbell/tob/cr1000x_minorframes.tob3.dat")
     assert (result.status, "stationd stores one a second" in result.err) == (1, True)
+
+
+def one_channel(folder, interval, settings=""):
+    return write_station(
+        folder,
+        f"""
+        station: {{name: test, latitude: -20.76, longitude: -42.86, timezone: America/Sao_Paulo}}
+        instruments:
+          files: {{driver: file, interval: {interval}, clock: America/Sao_Paulo}}
+        channels:
+          ghi: {{quantity: ghi, instrument: files, input: Rad{settings}}}
+        """,
+    )
+
+
+@pytest.mark.parametrize("unit", ["MJ m-2 dia-1", "MJ/m2.dia", "MJ/m²/day", "MJ m⁻² d⁻¹"])
+@pytest.mark.parametrize(("interval", "date", "days"), [("1d", "2017-10-15", 1), ("1mo", "2017-10", 31)])
+def test_energy_a_day_is_that_of_each_day_in_the_interval(tmp_path, unit, interval, date, days):
+    station = one_channel(tmp_path, interval)  # 15 October had 23 hours
+    assert cli("import", station, save(station, f"Data;Rad ({unit})\n{date};18\n")).err == ""
+    (row,) = cli("export", station, "--every", interval, "--json").json
+    assert row["ghi_wh_m2"] == pytest.approx(5000 * days)
+
+
+@pytest.mark.parametrize(
+    ("title", "reading", "settings", "warning"),
+    [
+        ("Rad", 20.5, "", "never pass 20.5 W/m2, which is too dark for daylight. It is read in W/m2, as the file"),
+        ("Rad (kW/m2)", 240, "", "100% of its first values over 50 W/m2 are flagged impossible. It is read in kW/m2"),
+        ("Rad", 20.5, ", unit: MJ/m2", None),
+        ("Rad (kW/m2)", 240, ", unit: W/m2", None),
+    ],
+)
+def test_a_wrong_unit_is_noticed(tmp_path, title, reading, settings, warning):
+    station = one_channel(tmp_path, "1d", settings)
+    text = f"Data,{title}\n" + "".join(f"2020-01-{day},{reading}\n" for day in range(13, 18))
+    result = cli("import", station, save(station, text))
+    assert result.status == 0
+    assert warning in result.err if warning else result.err == ""
+
+
+def test_sunshine_at_night_is_noticed(tmp_path):
+    station = one_channel(tmp_path, "1h")
+    in_utc = "".join(f"2020-06-13 {hour}:00,{600 - 90 * abs(hour - 15)}\n" for hour in range(10, 22))
+    assert "If the times are wrong, withdraw" in cli("import", station, save(station, f"Data,Rad\n{in_utc}")).err

@@ -139,7 +139,7 @@ def _calibration(station: Station, name: str, row: Stored) -> dict[str, Any]:
         rule = conversion(channel, middle, row.unit[0], changed=changed)
     except CannotCalibrate as problem:
         return found | {"scale": None, "offset": None, "problem": str(problem)}
-    scale = rule.scale / (row.step[0] if rule.total else 1)
+    scale = rule.scale / rule.divisor(row.step)[0]
     return found | {"scale": _number(scale), "offset": _number(rule.offset), "problem": None}
 
 
