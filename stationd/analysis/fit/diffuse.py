@@ -229,9 +229,8 @@ def _rank(own: Model, samples: Samples, scale: Scale, station: Station) -> tuple
         if 2 * sunny.sum() >= among.sum():
             among, rivals = sunny, published
     models = {OWN: own} | {model.name: model for model in rivals}
-    return {name: _score(model, samples, among, station) for name, model in models.items()}, len(published) - len(
-        rivals
-    )
+    scores = {name: _score(model, samples, among, station) for name, model in models.items()}
+    return scores, len(published) - len(rivals)
 
 
 def _other_forms(own: Model, samples: Samples, station: Station) -> dict[str, Comparison]:

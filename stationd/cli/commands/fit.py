@@ -1,4 +1,5 @@
-from pathlib import Path
+from collections.abc import Callable
+from inspect import Signature, signature
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -20,6 +21,8 @@ from stationd.cli.studies import (
 
 if TYPE_CHECKING:
     from stationd.analysis.fit.result import Fit
+    from stationd.analysis.pairing import Selection
+    from stationd.archive import Archive
 
 PANEL = STUDY
 HOLDOUT = 0.2
@@ -32,11 +35,40 @@ Global = Annotated[str | None, typer.Option(metavar="NAME", help="The global cha
 Sunshine = Annotated[str | None, typer.Option(metavar="NAME", help="The sunshine channel. Default: the primary one.")]
 
 
-@command.command()
+def _fit_command(*, by_day: bool = False) -> Callable[[Callable[..., "Fit"]], None]:
+    """Makes a subcommand of a function that takes the archive, the selection, the holdout, and options of its own."""
+
+    def register(fitter: Callable[..., "Fit"]) -> None:
+        def run(
+            config: Config = None,
+            start: From = None,
+            end: To = None,
+            holdout: Holdout = HOLDOUT,
+            min_elevation: Elevation = 0 if by_day else LOWEST_SUN,
+            exclude: Exclude = None,
+            plot: Plot = None,
+            json: Json = False,
+            **options: Any,
+        ) -> None:
+            with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
+                fit = fitter(archive, selection, holdout, **options)
+            conclude(fit.summary(), fit.chart, plot, json, _show)
+
+        # Typer reads the options from the signature. A whole day has no one elevation to choose by.
+        own, hidden = list(signature(fitter).parameters.values())[3:], ("options", "min_elevation" if by_day else "")
+        shared = [one for name, one in signature(run).parameters.items() if name not in hidden]
+        run.__signature__ = Signature([*own, *shared])  # type: ignore[attr-defined]
+        run.__annotations__ = {one.name: one.annotation for one in (*own, *shared)}
+        command.command(fitter.__name__, help=fitter.__doc__)(run)
+
+    return register
+
+
+@_fit_command()
 def diffuse(
-    config: Config = None,
-    start: From = None,
-    end: To = None,
+    archive: "Archive",
+    selection: "Selection",
+    holdout: float,
     form: Annotated[
         str | None,
         typer.Option(
@@ -49,66 +81,53 @@ def diffuse(
         str | None, typer.Option(metavar="S", help="minute, hour, day or month. Default: that of the data.")
     ] = None,
     variable: Annotated[str | None, typer.Option(metavar="V", help="kt (the default), s for n/N, or both.")] = None,
-    holdout: Holdout = HOLDOUT,
     ghi: Global = None,
     dhi: Annotated[str | None, typer.Option(metavar="NAME", help="The diffuse channel. Default: the primary.")] = None,
     sunshine: Sunshine = None,
     envelope: Annotated[
         bool, typer.Option("--envelope", help="Keep only diffuse between ESRA's clear sky and Page's overcast.")
     ] = False,
-    min_elevation: Elevation = LOWEST_SUN,
-    exclude: Exclude = None,
-    plot: Plot = None,
-    json: Json = False,
-) -> None:
+) -> "Fit":
     """The diffuse fraction from clearness or sunshine, ranked against the published models."""
     from stationd.analysis.fit.diffuse import fit_diffuse
 
-    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
-        fit = fit_diffuse(
-            archive,
-            selection,
-            holdout=holdout,
-            form=word(form),
-            scale=word(scale),
-            variable=word(variable),
-            ghi=ghi,
-            dhi=dhi,
-            sunshine=sunshine,
-            envelope=envelope,
-        )
-    _conclude(fit, plot, json)
+    return fit_diffuse(
+        archive,
+        selection,
+        holdout=holdout,
+        form=word(form),
+        scale=word(scale),
+        variable=word(variable),
+        ghi=ghi,
+        dhi=dhi,
+        sunshine=sunshine,
+        envelope=envelope,
+    )
 
 
-@command.command()
+@_fit_command(by_day=True)
 def angstrom(
-    config: Config = None,
-    start: From = None,
-    end: To = None,
+    archive: "Archive",
+    selection: "Selection",
+    holdout: float,
     form: Annotated[str | None, typer.Option(metavar="F", help="annual (the default) or monthly.")] = None,
     scale: Annotated[str | None, typer.Option(metavar="S", help="Fit on each day (the default) or month.")] = None,
-    holdout: Holdout = HOLDOUT,
     ghi: Global = None,
     sunshine: Sunshine = None,
-    exclude: Exclude = None,
-    plot: Plot = None,
-    json: Json = False,
-) -> None:
+) -> "Fit":
     """Ångström-Prescott coefficients: global irradiation from hours of sunshine."""
     from stationd.analysis.fit.angstrom import fit_angstrom
 
-    with study(config, start, end, exclude, 0, plot) as (archive, selection):
-        fit = fit_angstrom(
-            archive, selection, holdout=holdout, form=word(form), scale=word(scale), ghi=ghi, sunshine=sunshine
-        )
-    _conclude(fit, plot, json)
+    return fit_angstrom(
+        archive, selection, holdout=holdout, form=word(form), scale=word(scale), ghi=ghi, sunshine=sunshine
+    )
 
 
-@command.command()
+@_fit_command()
 def ring(
-    config: Config = None,
-    start: From = None,
-    end: To = None,
+    archive: "Archive",
+    selection: "Selection",
+    holdout: float,
     form: Annotated[
         str | None,
         typer.Option(metavar="F", help="air_mass, kt or sky. Default: the one in use; air_mass for a ring; else kt."),
@@ -119,34 +138,27 @@ def ring(
         int | None, typer.Option(metavar="N", help="Of the polynomial. Default: 4, or less where bins are few.")
     ] = None,
     scheme: Scheme = None,
-    holdout: Holdout = HOLDOUT,
-    min_elevation: Elevation = LOWEST_SUN,
-    exclude: Exclude = None,
-    plot: Plot = None,
-    json: Json = False,
-) -> None:
+) -> "Fit":
     """The factor for diffuse under a ring or a ball, by air mass, clearness or sky class."""
     from stationd.analysis.fit.ring import fit_ring
 
-    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
-        fit = fit_ring(
-            archive,
-            selection,
-            holdout=holdout,
-            form=word(form),
-            channel=channel,
-            reference=reference,
-            degree=degree,
-            scheme=scheme_named(scheme),
-        )
-    _conclude(fit, plot, json)
+    return fit_ring(
+        archive,
+        selection,
+        holdout=holdout,
+        form=word(form),
+        channel=channel,
+        reference=reference,
+        degree=degree,
+        scheme=scheme_named(scheme),
+    )
 
 
-@command.command()
+@_fit_command()
 def silicon(
-    config: Config = None,
-    start: From = None,
-    end: To = None,
+    archive: "Archive",
+    selection: "Selection",
+    holdout: float,
     form: Annotated[
         str | None,
         typer.Option(
@@ -156,30 +168,19 @@ def silicon(
     channel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the silicon sensor.")] = None,
     reference: Reference = None,
     temperature: Annotated[str | None, typer.Option(metavar="NAME", help="The sensor's temperature channel.")] = None,
-    holdout: Holdout = HOLDOUT,
-    min_elevation: Elevation = LOWEST_SUN,
-    exclude: Exclude = None,
-    plot: Plot = None,
-    json: Json = False,
-) -> None:
+) -> "Fit":
     """A silicon sensor's response to temperature, to the level of light, or to the diffuse fraction."""
     from stationd.analysis.fit.silicon import fit_silicon
 
-    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
-        fit = fit_silicon(
-            archive,
-            selection,
-            holdout=holdout,
-            form=word(form),
-            channel=channel,
-            reference=reference,
-            temperature=temperature,
-        )
-    _conclude(fit, plot, json)
-
-
-def _conclude(fit: "Fit", plot: Path | None, json: bool) -> None:
-    conclude(fit.summary(), fit.chart, plot, json, _show)
+    return fit_silicon(
+        archive,
+        selection,
+        holdout=holdout,
+        form=word(form),
+        channel=channel,
+        reference=reference,
+        temperature=temperature,
+    )
 
 
 def _show(fit: dict[str, Any]) -> None:
