@@ -48,6 +48,18 @@ def test_restore_keeps_what_it_replaces_and_can_be_undone(tmp_path, database):
     assert contents(neighbour) == others
 
 
+def test_readings_newer_than_the_backup_come_back_through_a_raw_export(tmp_path, database):
+    station, file = filled(tmp_path / "a", database, slots=60), tmp_path / "backup.db"
+    back_up(station, file)
+    put(station, polls(60, 10))
+    before = contents(station)
+    kept = opened(restore(station, file).kept, tmp_path)
+    assert cli("export", kept, "--raw", "-o", tmp_path / "newer.csv").status == 0
+    assert cli("import", station, tmp_path / "newer.csv", "--instrument", "daq").status == 0
+    after = contents(station)
+    assert (after["samples"], after["gaps"]) == (before["samples"], before["gaps"])
+
+
 def test_restore_onto_a_new_machine(tmp_path, database):
     old = filled(tmp_path / "old", slots=30)
     new = make_station(tmp_path / "new", database)
