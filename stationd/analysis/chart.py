@@ -3,29 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from stationd.analysis.style import BLUE, GREEN, ORANGE, PINK, RED, WIDTH, styled
 from stationd.errors import UsageError
 from stationd.series import Array, Mask
 
 FORMATS = (".png", ".pdf", ".svg")
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_POINTS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")
-_CURVES = (("black", "-"), ("#D55E00", "--"), ("#009E73", "-."), ("#CC79A7", ":"))
-_STYLE: Any = {
-    "text.parse_math": False,
-    "axes.formatter.useoffset": False,
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "0.9",
-    "pdf.fonttype": 42,
-}
+_POINTS = (BLUE, ORANGE, GREEN, PINK)
+_CURVES = (("black", "-"), (RED, "--"), (GREEN, "-."), (PINK, ":"))
 
 
 @dataclass(frozen=True)
@@ -54,13 +42,11 @@ def check_format(path: Path) -> None:
 
 
 def draw(chart: Chart, path: Path) -> None:
-    """16 cm wide, the text block of an A4 page."""
-    from matplotlib import rc_context
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
-    with rc_context(_STYLE):
-        figure = Figure(figsize=(6.3, 5.6), layout="constrained")
+    with styled():
+        figure = Figure(figsize=(WIDTH, 5.6), layout="constrained")
         above, below = figure.subplots(2, sharex=True, height_ratios=(2.6, 1))
         crowd = max(len(chart.x), 1)
         size, alpha = np.clip(250 / crowd**0.5, 2, 18), np.clip(35 / crowd**0.5, 0.2, 0.85)

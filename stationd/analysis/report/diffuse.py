@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from stationd.analysis.report.document import Blocks, Plot, Table, counted, fixed, percent
-from stationd.analysis.report.drawing import BLUE, GREEN, KD, KT, LINES, ORANGE, PINK, RED, cloud
+from stationd.analysis.report.drawing import KD, KT, LINES, cloud
 from stationd.analysis.report.sums import ELEVATIONS, KD_EDGES, KT_BINS, KT_STEP, MIN_ELEVATION, Bins, Plane
 from stationd.analysis.report.survey import Survey, Totals
+from stationd.analysis.style import BLUE, GREEN, ORANGE, PINK, RED
 from stationd.periods import DAY, HOUR
 from stationd.radiometry.scales import on_scale
 from stationd.radiometry.separation import MODELS, Model

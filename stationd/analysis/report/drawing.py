@@ -1,22 +1,17 @@
-"""The look of the figures. Matplotlib is imported only when one is drawn."""
+"""Lays out a report's figures, and draws what several of them have."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from stationd.analysis.report.document import Plot
+from stationd.analysis.style import BLUE, GREEN, ORANGE, PINK, RED, WIDTH
 from stationd.radiometry.arrays import ratio
 from stationd.series import Array
 
-WIDTH = 6.3
-"""In inches: 16 cm, the text block of an A4 page."""
 DPI = 200
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Lines also differ in their dashes.
-BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
+# Lines also differ in their dashes, for print in grey.
 LINES: list[dict[str, Any]] = [
     {"color": colour, "linestyle": dashes} for dashes in ("-", "--", ":") for colour in ("black", GREEN, ORANGE, PINK)
 ]
@@ -24,32 +19,6 @@ KT, KD = "Clearness index Kt", "Diffuse fraction Kd"
 
 _COLUMNS = 500
 _KEYS_ACROSS, _KEY_HEIGHT = 3, 0.17
-_STYLE: Any = {
-    "text.parse_math": False,
-    "font.family": "DejaVu Sans",
-    "font.size": 8.5,
-    "axes.titlesize": 8.5,
-    "axes.formatter.useoffset": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "0.9",
-    "lines.linewidth": 1.2,
-    "lines.markersize": 3.5,
-    "pdf.fonttype": 42,
-    "svg.hashsalt": "stationd",
-}
-
-
-@contextmanager
-def styled() -> Iterator[None]:
-    """Over matplotlib's defaults, so that a user's matplotlibrc changes nothing."""
-    from matplotlib import style
-
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
 
 
 def height_of(plot: Plot) -> float:

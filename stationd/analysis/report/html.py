@@ -7,7 +7,8 @@ from html import escape
 from typing import BinaryIO
 
 from stationd.analysis.report.document import Block, Document, Plot, Table
-from stationd.analysis.report.drawing import DPI, WIDTH, height_of, place, styled
+from stationd.analysis.report.drawing import DPI, height_of, place
+from stationd.analysis.style import WIDTH, styled
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

@@ -7,20 +7,10 @@ from typing import Any
 import numpy as np
 
 from stationd.analysis.report.document import Blocks, Plot, Table, counted, fixed, percent
-from stationd.analysis.report.drawing import (
-    BLUE,
-    GREEN,
-    KT,
-    ORANGE,
-    SKY,
-    cloud,
-    coarsen,
-    colour_bar,
-    columns_of,
-    date_axis,
-)  # fmt: skip
+from stationd.analysis.report.drawing import KT, cloud, coarsen, colour_bar, columns_of, date_axis
 from stationd.analysis.report.sums import CLOSURE_EDGES, MIN_ELEVATION, Bins, HeatMap
 from stationd.analysis.report.survey import Survey, Totals, estimated
+from stationd.analysis.style import BLUE, GREEN, ORANGE, SKY
 from stationd.periods import DAY
 from stationd.processing.means import MIN_COVERAGE
 from stationd.processing.quality import COMPONENTS

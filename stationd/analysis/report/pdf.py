@@ -7,7 +7,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from stationd.analysis.report.document import Block, Document, Plot, Table
-from stationd.analysis.report.drawing import DPI, WIDTH, height_of, place, styled
+from stationd.analysis.report.drawing import DPI, height_of, place
+from stationd.analysis.style import WIDTH, styled
 
 _PAGE = (8.27, 11.69)
 _LEFT, _TOP, _BOTTOM = (_PAGE[0] - WIDTH) / 2, _PAGE[1] - 0.8, 0.9

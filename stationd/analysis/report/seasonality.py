@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from stationd.analysis.report.document import Blocks, Plot, counted
-from stationd.analysis.report.drawing import BLUE, RED, SKY, date_axis
+from stationd.analysis.report.drawing import date_axis
 from stationd.analysis.report.survey import Survey
+from stationd.analysis.style import BLUE, RED, SKY
 from stationd.series import Array
 
 LEAST_MONTHS = 6

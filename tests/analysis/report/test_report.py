@@ -11,8 +11,9 @@ import pytest
 
 from stationd.analysis.report import compose
 from stationd.analysis.report.document import Document, Plot, Table
-from stationd.analysis.report.drawing import place, styled
+from stationd.analysis.report.drawing import place
 from stationd.analysis.report.pdf import write_pdf
+from stationd.analysis.style import styled
 from tests.analysis.report.stations import file_station, filled, lines, surveyed, tables
 from tests.browser import PHONE, chromium, visit  # noqa: F401
 from tests.conftest import require
