@@ -28,6 +28,7 @@ def language_of(station: "Station", typed: str | None) -> str:
 
 def print_findings(station: "Station", findings: Sequence["Finding"], language: str) -> None:
     """Advice that repeats is given once, and the exclusions come last as one section to paste."""
+    from stationd.analysis.watch.causes import finding_in
     from stationd.periods import local
 
     width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 1000
@@ -38,7 +39,7 @@ def print_findings(station: "Station", findings: Sequence["Finding"], language: 
         subject = f"{finding.kind} {finding.channel}".strip()
         print(f"\n{subject}: {start} to {end}{', still open' * finding.open}")
         action = finding.action(language)
-        for text in (finding.message(language), *([] if action in advised else [action])):
+        for text in (finding_in(language, finding).message(language), *([] if action in advised else [action])):
             print(textwrap.fill(text, width, initial_indent="  ", subsequent_indent="  "))
         advised.add(action)
     if entries := [finding.exclusion.partition("\n")[2] for finding in findings if finding.exclusion]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from stationd.analysis.explain import explain
 from stationd.analysis.ring import ring_plans
+from stationd.analysis.watch.causes import cause_in, finding_in
 from stationd.archive import Archive
 from stationd.periods import DAY, day_start, local
 from stationd.web.charts import chart, peak_time
@@ -39,7 +40,8 @@ def now(call: Call) -> Answer:
 def series(call: Call) -> Answer:
     query = call.query
     start, end = query.period(call.now, DAY)
-    return chart(call.archive, query.channels(), start, end, query.count("points", 1000, 5000), query.switch("raw"))
+    answer = chart(call.archive, query.channels(), start, end, query.count("points", 1000, 5000), query.switch("raw"))
+    return answer | {"gaps": [gap | {"cause": cause_in(call.language, gap["cause"])} for gap in answer["gaps"]]}
 
 
 def daily(call: Call) -> Answer:
@@ -60,7 +62,8 @@ def found(call: Call) -> Answer:
         zone = call.archive.station.zone
         start = day_start(local(start, zone).date(), zone)
     searched, listed = findings(call.archive, start, end, call.now)
-    return {"from": searched, "to": end, "findings": [finding.as_json(call.language) for finding in listed]}
+    worded = [finding_in(call.language, finding).as_json(call.language) for finding in listed]
+    return {"from": searched, "to": end, "findings": worded}
 
 
 def events(call: Call) -> Answer:
@@ -70,7 +73,12 @@ def events(call: Call) -> Answer:
     withheld = {"reload_refused": texts(call.language)["problems"]["reload_refused"]}
     return {
         "events": [
-            {"time": one.time, "kind": one.kind, "subject": one.subject, "message": withheld.get(one.kind, one.message)}
+            {
+                "time": one.time,
+                "kind": one.kind,
+                "subject": one.subject,
+                "message": withheld.get(one.kind) or cause_in(call.language, one.message),
+            }
             for one in reversed(listed)
         ]
     }

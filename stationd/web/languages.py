@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,13 @@ from typing import Any
 from starlette.requests import Request
 
 from stationd.analysis.health import Problem, format_age
+from stationd.analysis.watch.causes import cause_in
 from stationd.flags import BY_NAME, MEANINGS
 
 LANGUAGES = ("en", "pt-BR")
 COOKIE = "stationd-language"
+_QUOTED = ("error", "cause", "reason")
+"""The parameters of a problem that are sentences themselves."""
 
 
 @cache
@@ -34,4 +38,6 @@ def wording(problem: Problem, language: str) -> str:
     """In English unless the language has a text for it."""
     text: str | None = texts(language)["problems"].get(problem.code)
     age = format_age(problem.parameters.get("age", 0)).replace("days", texts(language)["day_unit"])
+    quoted = {key: cause_in(language, problem.parameters[key]) for key in _QUOTED if key in problem.parameters}
+    problem = replace(problem, parameters={**problem.parameters, **quoted})
     return problem.message if text is None else text.format(**{**problem.parameters, "age": age})

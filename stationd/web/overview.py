@@ -9,6 +9,7 @@ import numpy as np
 
 from stationd import __version__
 from stationd.analysis.health import STATUS_LAG, Health, assess
+from stationd.analysis.watch.causes import cause_in
 from stationd.archive import Archive
 from stationd.config import Channel, Station
 from stationd.flags import flag_names
@@ -90,16 +91,19 @@ def present(archive: Archive, now: int) -> Present:
 def now_json(station: Station, found: Present, language: str) -> dict[str, Any]:
     health, now = found.health, int(found.health.time)
     newest = max((int(stored.time[0]) for stored in found.latest.values()), default=None)
-    shown = ("daemon_alive", "started", "instruments", "spool_bytes", "disk_free", "disk_total", "clock_synchronised")
+    shown = ("daemon_alive", "started", "spool_bytes", "disk_free", "disk_total", "clock_synchronised")
+    instruments = {
+        name: asdict(one) | {"error": cause_in(language, one.error)} for name, one in health.instruments.items()
+    }
     return {
         "time": now,
         "oldest": found.oldest,
         "newest": newest,
         "opening": _opening(station, now if newest is None else newest - 1),
-        "database_error": found.database_error,
+        "database_error": cause_in(language, found.database_error),
         "channels": {name: _newest(station, name, stored, now) for name, stored in found.latest.items()},
         "health": {key: value for key, value in asdict(health).items() if key in shown}
-        | {"problems": problems_json(health, language)},
+        | {"instruments": instruments, "problems": problems_json(health, language)},
     }
 
 

@@ -7,7 +7,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from stationd.analysis.findings import Finding
 from stationd.analysis.findings.memory import Memory, Record, remember
 from stationd.analysis.health import MESSAGES
+from stationd.archive import Archive
 from stationd.flags import BY_NAME
+from stationd.status import InstrumentStatus, Status, write_status
+from stationd.storage.logbook import Gap
 from stationd.web import findings
 from stationd.web.languages import texts
 from tests.support import at, cli, free_port, store, write_station
@@ -171,6 +174,20 @@ def test_no_answer_holds_a_secret_even_with_the_database_down(tmp_path):
 )
 def test_the_language_follows_the_browser(web, header, language):
     assert f'<html lang="{language}">' in web.client.get("", headers={"accept-language": header}).text
+
+
+def test_an_error_its_event_and_its_gap_are_given_in_portuguese(own):
+    error = "no reply to *IDN?."
+    write_status(own.station, Status(NOW, START, True, 1, "0", {"daq": InstrumentStatus(20, error=error)}))
+    with Archive(own.station, write=True) as archive, archive.store.transaction(write=True) as tx:
+        tx.logbook.add_event(NOW - 60, "instrument_down", "daq", error)
+        tx.logbook.add_gap(Gap("daq", "", NOW - 60, NOW, 20, error, tx.catalog.ensure_batch("run", "poll", "")))
+    for lang, expected in (("en", error), ("pt-BR", "sem resposta a *IDN?.")):
+        health = own.api("now", lang=lang)["health"]
+        assert health["problems"][0]["message"] == f"daq: {expected}"
+        assert health["instruments"]["daq"]["error"] == expected
+        assert own.api("events", lang=lang)["events"][0]["message"] == expected
+        assert own.api("series", lang=lang)["gaps"][0]["cause"] == expected
 
 
 def test_both_languages_have_the_same_texts_and_blanks():

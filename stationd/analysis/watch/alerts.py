@@ -10,6 +10,7 @@ from pydantic import SecretStr
 
 from stationd.analysis.findings.memory import Memory
 from stationd.analysis.findings.model import Finding
+from stationd.analysis.watch.causes import finding_in
 from stationd.config import Station
 from stationd.config.values import expand
 from stationd.periods import local
@@ -100,6 +101,7 @@ def trial_alert(station: Station) -> Alert:
 
 def finding_alert(station: Station, finding: Finding, *, cleared: bool) -> Alert:
     language = station.alerts.language
+    finding = finding_in(language, finding)
     title = finding.title(language) + (f" ({finding.channel})" if finding.channel else "")
     start, end = (f"{local(time, station.zone):%Y-%m-%d %H:%M %Z}" for time in (finding.start, finding.end))
     when = _say(station, "between" if cleared else "since").format(start=start, end=end)
