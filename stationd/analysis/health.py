@@ -176,13 +176,16 @@ def _instrument(
 ) -> InstrumentHealth:
     last = reported.last_reading
     age = None if last is None else now - last + (reported.clock_offset or 0)
+    # One failed poll between good ones needs nobody.
+    since = reported.failing_since
+    failing = reported.error and (since is None or now - since >= instrument.interval)
     return InstrumentHealth(
         name=instrument.name,
         interval=instrument.interval,
         identity=reported.identity,
         last_reading=last,
         age=age,
-        delivering=age is not None and abs(age) <= _patience(instrument.interval),
+        delivering=age is not None and abs(age) <= _patience(instrument.interval) and not failing,
         error=reported.error,
         missing=reported.missing,
         clock_offset=reported.clock_offset,
@@ -200,9 +203,7 @@ def _absence(station: Station, status: Status | None, now: float) -> Problem:
 
 def _running_problems(station: Station, health: Health, status: Status) -> Iterator[Problem]:
     for name, one in health.instruments.items():
-        since = status.instruments[name].failing_since if name in status.instruments else None
-        # One failed poll between good ones needs nobody.
-        if one.error and (not one.delivering or since is None or health.time - since >= one.interval):
+        if one.error and not one.delivering:
             yield Problem("instrument_failing", {"instrument": name, "error": one.error})
         elif not one.delivering and health.time - status.started > _patience(one.interval):
             if one.age is None:

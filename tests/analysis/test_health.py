@@ -76,6 +76,13 @@ def test_what_needs_the_operator(station, changes, expected):
     assert codes(station) == expected
 
 
+@pytest.mark.parametrize(("failing_for", "delivering"), [(19, True), (20, False)])
+def test_an_instrument_that_has_failed_for_an_interval_is_not_delivering(station, failing_for, delivering):
+    report(station, daq={"error": "no reply", "failing_since": NOW - failing_for, "last_reading": NOW - 40})
+    found = assess(station, NOW)
+    assert (found.instruments["daq"].delivering, found.delivering, found.ok) == (delivering,) * 3
+
+
 def test_a_kill_shows_at_once(station):
     report(station)
     with state_lock(station.state):
@@ -177,6 +184,12 @@ def test_nothing_delivers_while_the_daemon_is_stopped(station):
     report(station, now=time.time(), running=False)
     shown = cli("status", station).out
     assert (shown.count("not polled"), "delivering" in shown) == (2, False)
+
+
+def test_the_error_of_a_failing_instrument_is_shown_once(station):
+    report(station, now=(now := time.time()), daq={"error": "no reply", "failing_since": now - 60})
+    shown = cli("status", station).out
+    assert (shown.count("no reply"), shown.count("failing")) == (1, 1)
 
 
 def test_the_status_of_a_broken_file_says_what_becomes_of_the_daemon(station):

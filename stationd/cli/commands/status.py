@@ -7,7 +7,7 @@ from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_t
 from stationd.errors import UsageError
 
 if TYPE_CHECKING:
-    from stationd.analysis.health import Health
+    from stationd.analysis.health import Health, InstrumentHealth
 
 PANEL = OPERATE
 
@@ -55,6 +55,13 @@ def _as_json(health: "Health") -> dict[str, Any]:
     return content | {"delivering": health.delivering, "problems": problems}
 
 
+def _state(one: "InstrumentHealth") -> str:
+    """The error of a failing instrument follows under the table, where it has room."""
+    if one.delivering:
+        return f"one poll failed: {one.error}" if one.error else "delivering"
+    return "failing" if one.error else "silent"
+
+
 def _print(name: str, health: "Health") -> None:
     from stationd.analysis.health import format_age
     from stationd.periods import format_duration
@@ -69,7 +76,7 @@ def _print(name: str, health: "Health") -> None:
             format_duration(one.interval),
             "none" if one.age is None else f"{format_age(one.age)} ago",
             "" if one.completeness is None else f"{one.completeness:.1%}",
-            (one.error or ("delivering" if one.delivering else "silent")) if health.daemon_alive else "not polled",
+            _state(one) if health.daemon_alive else "not polled",
         )
         for one in health.instruments.values()
     ]
