@@ -57,7 +57,8 @@ class Service:
 
     def steps(self, folder: Path) -> list[str]:
         """Shell commands that install and start the units."""
-        folders = [str(path) for path in _outermost([*self.folders, self.backups])]
+        # The backups' folder by name, even inside the state folder: a backup made by hand may have left it to root.
+        folders = [str(path) for path in dict.fromkeys([*self.folders, self.backups])]
         steps = []
         if self.user == USER:
             steps += [["install", "-D", "-m", "644", str(folder / SYSUSERS), "/etc/sysusers.d/stationd.conf"]]

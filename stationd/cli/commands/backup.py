@@ -24,6 +24,9 @@ def command(
     folder = path.is_dir() or file.endswith("/")
     if keep and not folder:
         raise UsageError(f"--keep needs a folder, and {file} is not one. End its name with / to have it made")
+    # Making it would put the backup on the station's own disk while a USB stick is not mounted.
+    if not path.parent.is_dir():
+        raise UsageError(f"there is no folder {path.parent}. Mount its disk, correct the name, or make it first")
     with progress_bar("backup") as progress:
         made = back_up_into(station, path, keep, progress) if folder else back_up(station, path, progress)
     size = made.file.stat().st_size
