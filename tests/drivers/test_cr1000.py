@@ -191,7 +191,7 @@ class TestFirstContact:
         with socket.socket() as reserved:
             reserved.bind(("127.0.0.1", 0))
             driver = CR1000(Settings(address=f"tcp://127.0.0.1:{reserved.getsockname()[1]}", table="T"), {})
-            with pytest.raises(InstrumentError, match="cannot connect"):
+            with pytest.raises(InstrumentError, match=r"cannot connect \(Connection refused\)"):
                 driver.open()
 
     def test_a_serial_port_is_locked(self, bench, tmp_path):

@@ -72,7 +72,10 @@ def connect(settings: Settings) -> Transport:
         try:
             return TcpTransport(endpoint, settings.timeout)
         except (OSError, UnicodeError) as error:
-            raise InstrumentError(f"cannot connect ({error}). Check the address, the network and the power.") from error
+            reason = getattr(error, "strerror", None) or error
+            raise InstrumentError(
+                f"cannot connect ({reason}). Check the address, the network and the power."
+            ) from error
     try:
         return SerialTransport(settings.address, settings.baud, settings.timeout)
     except Exception as error:  # pyserial lets termios.error and ValueError through
