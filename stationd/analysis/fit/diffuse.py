@@ -100,6 +100,9 @@ def fit_diffuse(
         tests = daytime_test(piece, scaling.long)
         tests["usable values"] = present(*map(piece.value, paired))
         tests["0 < Kd < 1.1"] = (kd > 0) & (kd < 1.1)
+        if scaling.long:
+            # Bright cloud can lift a minute above the extraterrestrial, but only a fault lifts a day.
+            tests["H/H0 < 1"] = columns["kt"] < 1
         if "s" in inputs:
             tests["0 ≤ n/N < 1.1"] = (columns["s"] >= 0) & (columns["s"] < 1.1)
         if envelope:
@@ -119,7 +122,7 @@ def fit_diffuse(
     if not standard_error(np.array([shape.form(points, refit) for refit in estimate.refits])).max() < LOOSEST:
         raise Refusal(
             f"too few data to fit: the {shape.name} curve is uncertain by over {LOOSEST} in Kd. "
-            "Choose a longer period, or a simpler --form"
+            "Choose a longer period or a simpler --form, and exclude the faults that `stationd qc` finds"
         )
     model = replace(shape, coefficients=estimate.coefficients)
     predicted = _kd(model, samples, slice(None), station)

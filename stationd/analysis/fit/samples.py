@@ -91,8 +91,8 @@ class Collector:
         if len(days) - count < MIN_DAYS:
             advice = "Give --holdout 0, or choose" if len(days) >= MIN_DAYS else "Choose"
             raise Refusal(
-                f"too few data to fit: {len(days)} days, of which {count} would be held out, and a fit needs "
-                f"{MIN_DAYS}. {advice} a longer period"
+                f"too few data to fit: {len(days)} day{'s' * (len(days) > 1)}, of which {count} would be held out, "
+                f"and a fit needs {MIN_DAYS}. {advice} a longer period"
             )
         held = days[((np.arange(count) + 0.5) * len(days) / max(count, 1)).astype(int)]
         columns = {name: np.concatenate(self._parts.pop(name)) for name in list(self._parts)}

@@ -160,3 +160,14 @@ def test_uncertainty_counts_days_and_not_samples():
     values, day = np.repeat(each_day, 500), np.repeat(np.arange(15), 500)
     estimate = jackknife(lambda among: np.array([values[among].mean()]), day >= 0, day)
     assert estimate.uncertainty[0] == pytest.approx(each_day.std(ddof=1) / np.sqrt(15), rel=1e-5)
+
+
+def test_a_day_brighter_than_the_extraterrestrial_is_screened_out(tmp_path):
+    ends, top, _ = days_of_sun("2001-01-01", 60)
+    kt = np.linspace(0.15, 0.75, 60)[np.arange(60) * 7 % 60]
+    ghi, dhi = kt * top, kt * top * (1.1 - 1.2 * kt)
+    ghi[30] = 1.1 * top[30]
+    station = filled(tmp_path, "1d", PAIR, ends, {"ghi": ghi, "dhi": dhi}, mean=True)
+    result = fit("diffuse", station, "--form", "linear", "--holdout", "0").json
+    assert result["screening"][-1] == {"test": "H/H0 < 1", "removed": 1, "left": 59}
+    assert result["coefficients"] == pytest.approx({"a": 1.1, "b": -1.2}, abs=0.002)
