@@ -25,6 +25,7 @@ from stationd.series import Ints, distinct
 from stationd.storage.catalog import Source
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
+from stationd.units import find_unit
 
 log = logging.getLogger(__name__)
 
@@ -114,6 +115,14 @@ class _Import:
         if not self.columns:
             raise StationdError("\n".join(summary.errors))
         self.empty = set(self.columns)
+        table.in_hours = frozenset(column for name, column in self.columns.items() if self._counts_hours(name))
+        unstated = not (table.dates_only or table.stamp or instrument.files.stamp or isinstance(table, RawExport))
+        if unstated and instrument.interval >= DAY and not instrument.polled:
+            period = "month" if instrument.interval == MONTH else "day"
+            summary.warn(
+                f"its dates have a time of day, so each row is taken as the {period} that ends then, and midnight as "
+                f"the {period} before. If so, set `stamp: end`; if not, withdraw this import and set `stamp: start`"
+            )
         if table.clock_assumed and self.station.zone is not UTC:
             summary.warn(f"{instrument.name} has no `clock:`, so the file's times are taken as {self.station.zone}")
 
@@ -272,6 +281,11 @@ class _Import:
             if usual < interval and any(map(self._is_total, self.columns)):
                 raise StationdError(f"{self.summary.file}: {message}, so its totals would be misread. Correct it")
             self.summary.warn(f"{message}. If that is wrong, withdraw this import, correct it and import again")
+
+    def _counts_hours(self, name: str) -> bool:
+        channel = self.station.channels[name]
+        unit = find_unit(channel.raw_unit or self._unit(self.columns[name]))
+        return channel.quantity == "sunshine" and unit in (None, find_unit("h"))
 
     def _is_total(self, name: str) -> bool:
         try:

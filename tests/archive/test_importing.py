@@ -274,3 +274,25 @@ def test_sunshine_at_night_is_noticed(tmp_path):
     station = one_channel(tmp_path, "1h")
     in_utc = "".join(f"2020-06-13 {hour}:00,{600 - 90 * abs(hour - 15)}\n" for hour in range(10, 22))
     assert "If the times are wrong, withdraw" in cli("import", station, save(station, f"Data,Rad\n{in_utc}")).err
+
+
+@pytest.mark.parametrize(
+    ("interval", "time", "warned"),
+    [("1d", " 00:00", True), ("1mo", " 00:00", True), ("1d", "", False), ("1d, stamp: start", " 00:00", False)],
+)
+def test_a_midnight_that_could_open_or_close_its_day_is_pointed_out(tmp_path, interval, time, warned):
+    station = one_channel(tmp_path, interval)
+    result = cli("import", station, save(station, f"Data,Rad\n2020-01-01{time},240\n"))
+    assert ("set `stamp: start`" in result.err) == warned
+
+
+@pytest.mark.parametrize(("title", "hours"), [("Sol", [6.5, 10.25, 0.1, 7.5]), ("Sol (min)", [0.125])])
+def test_sunshine_may_be_in_hours_and_minutes(tmp_path, title, hours):
+    text = FILE.replace("1min", "1d") + "  n: {quantity: sunshine, instrument: files, input: Sol}\n"
+    station = write_station(tmp_path, text)
+    cells = enumerate(["6:30", "10h15", "0:06:00", "7,5"], 13)
+    rows = "".join(f"2020-01-{day};{cell};100;{cell}\n" for day, cell in cells)
+    result = cli("import", station, save(station, f"Data;Global;Diffuse;{title}\n{rows}"))
+    assert 'column "Global": "6:30" is not a number' in result.err
+    with Archive(station) as archive:
+        assert archive.series(["n"])["n"].value == pytest.approx(hours)

@@ -23,6 +23,7 @@ def _written_with(mark: str, separators: str) -> str:
 
 _FORMS = {".": _written_with(".", ", '\xa0\u202f"), ",": _written_with(",", ". '\xa0\u202f")}
 _NUMBER = {mark: re.compile(form) for mark, form in _FORMS.items()}
+_HOURS = re.compile(r" *(\d{1,3})[:h]([0-5]\d)(?::([0-5]\d)|min)? *")
 _EITHER = r"[-+−]?[1-9]\d{0,2}[.,]\d{3}"
 _AMBIGUOUS = re.compile(rf"^ *({_EITHER}) *$", re.M)
 _PROOF = {
@@ -37,6 +38,12 @@ class Typed(str):
 
 def is_number(cell: str) -> bool:
     return any(form.fullmatch(cell.strip()) for form in _NUMBER.values())
+
+
+def decimal_hours(cell: str) -> str:
+    """`6:30` or `6h30` as 6.5; any other cell as it is."""
+    match = _HOURS.fullmatch(cell)
+    return Typed(int(match[1]) + int(match[2]) / 60 + int(match[3] or 0) / 3600) if match else cell
 
 
 @dataclass

@@ -88,6 +88,8 @@ class Table(ABC):
     clock: str
     clock_assumed: bool
     dates_only: bool = False
+    in_hours: frozenset[int] = frozenset()
+    """The caller sets the columns that count hours, where 6:30 is then 6.5."""
 
     def find(self, input: str) -> int:
         """The index of the column with this name, BenchLink channel, or number from 1."""

@@ -10,7 +10,7 @@ from stationd.errors import StationdError
 from stationd.formats.readers.clock import to_utc
 from stationd.formats.readers.grid import Block, Grid, Row
 from stationd.formats.readers.layout import array_id, find_layout, find_timing, is_remark, trimmed
-from stationd.formats.readers.numbers import Evidence, Numbers, Typed, is_number
+from stationd.formats.readers.numbers import Evidence, Numbers, Typed, decimal_hours, is_number
 from stationd.formats.readers.source import Source
 from stationd.formats.readers.stamps import DAY, WRITTEN, Order, read_stamps
 from stationd.formats.readers.table import Chunk, Mask, Problem, ReadOptions, Table, fold, problem_chunk, quoted
@@ -193,7 +193,9 @@ class TextTable(Table):
             lines = block.lines[good]
             values = np.empty((len(lines), len(columns)))
             for at, (column, mark) in enumerate(zip(columns, marks, strict=True)):
-                values[:, at], bad = self._numbers.read(block.column(column, good), mark)
+                cells = block.column(column, good)
+                cells = list(map(decimal_hours, cells)) if column in self.in_hours else cells
+                values[:, at], bad = self._numbers.read(cells, mark)
                 name = quoted(self.columns[column].name)
                 problems += [Problem(int(lines[row]), f"column {name}: {why}") for row, why in bad.items()]
             yield Chunk(stamps.time[good[whole]], values, lines, problems), stamps.absolute[good[whole]]
