@@ -19,6 +19,9 @@ from stationd.storage.logbook import Gap
 
 DAYS = 30
 NOISE = 0.1
+SEEDS = 30
+BEAM_SHARE = 0.6
+"""Of today's global, in the weather that is chosen: under an overcast, global and diffuse are one curve."""
 
 # Days before today. A slipped ring and a stopped tracker show only in sunshine, so those days are clear.
 RING_SLIPPED = (6, 5)
@@ -36,7 +39,8 @@ class Demo:
         self.station = load_station(folder / "station.yaml")
         self.now = int(now)
         self._midnight = day_start(local(now, self.station.zone).date(), self.station.zone)
-        self._skies = sky_over(self.station, 1), sky_over(self.station, 1, clear=True)
+        seed = min(range(SEEDS), key=lambda seed: abs(self._beam_share(seed) - BEAM_SHARE))
+        self._skies = sky_over(self.station, seed), sky_over(self.station, seed, clear=True)
         self.simulation = Simulation(self.station, self._skies[0].at, noise=NOISE)
 
     def __enter__(self) -> Self:
@@ -52,6 +56,10 @@ class Demo:
             for age in range(DAYS + 1):
                 if not (stopping and stopping.is_set()):
                     self._write_day(archive, age)
+
+    def _beam_share(self, seed: int) -> float:
+        today = sky_over(self.station, seed).at(np.arange(self._midnight, self._midnight + DAY, 10 * MINUTE))
+        return float(1 - today.dhi.sum() / today.ghi.sum())
 
     def _write_day(self, archive: Archive, age: int) -> None:
         start = self._midnight - age * DAY

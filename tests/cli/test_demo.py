@@ -11,8 +11,9 @@ import httpx
 import pytest
 
 from stationd.cli.commands import demo
+from stationd.simulation.demo import Demo
 from stationd.web import listener
-from tests.support import cli, eventually
+from tests.support import at, cli, eventually
 
 
 @contextmanager
@@ -75,6 +76,13 @@ def test_a_busy_port_is_an_error_only_when_it_was_asked_for(monkeypatch):
             assert other.getsockname()[1] not in (busy, 8080)
         with pytest.raises(listener.PortBusy):
             demo._listen(8080)
+
+
+@pytest.mark.parametrize("day", ["2026-03-03", "2026-06-21", "2026-12-20", "2031-09-09"])
+def test_the_day_of_the_demo_has_sunshine(tmp_path, day):
+    sensors = (shown := Demo(tmp_path, at(f"{day} 15:00"))).simulation.sensors
+    beam = sensors.signal(shown.station.channels["dni"], "mV")
+    assert max(beam(at(f"{day} {hour}:00")) for hour in range(12, 20)) > 500 * 8.12e-3  # by its sensitivity
 
 
 def test_the_suggested_command_can_be_run(tmp_path, monkeypatch):
