@@ -12,7 +12,7 @@ from stationd.config import load_station
 from stationd.service import UNITS
 from tests.conftest import require
 from tests.storage.filled import TEXT, polls, put
-from tests.support import PELOTAS, cli, write_station
+from tests.support import cli, write_station
 
 SERVICES = [name for name in UNITS if name.endswith(".service")]
 
@@ -104,12 +104,12 @@ def test_what_systemd_would_misread_is_refused(tmp_path, settings, options, plac
 
 
 def test_the_service_gets_a_folder_of_backups_that_was_made_by_hand(tmp_path):
-    station = write_station(tmp_path, PELOTAS)
+    station = write_station(tmp_path, TEXT)
     steps = cli("units", station, tmp_path / "units", "--user", "operator", "--json").json["steps"]
     assert f"sudo chown operator: {tmp_path} {tmp_path}/backups" in steps
 
 
 @pytest.mark.parametrize("target", ["usb/backup.db", "usb/stationd/"])
 def test_a_backup_does_not_stand_in_for_a_disk_that_is_not_mounted(tmp_path, target):
-    result = cli("backup", write_station(tmp_path, PELOTAS), f"{tmp_path}/{target}")
+    result = cli("backup", write_station(tmp_path, TEXT), f"{tmp_path}/{target}")
     assert (result.status, f"no folder {tmp_path}/usb." in result.err, (tmp_path / "usb").exists()) == (2, True, False)
