@@ -53,7 +53,11 @@ def explanation(call: Call) -> Answer:
     query, name = call.query, call.query.channel()
     peak = "from" in query and "time" not in query
     time = peak_time(call.archive, name, *query.period(call.now, DAY, YEAR)) if peak else query.time("time")
-    return explain(call.archive, name, time) | {"peak": peak}
+    account = explain(call.archive, name, time)
+    account["notes"] = [cause_in(call.language, note) for note in account["notes"]]
+    if (calibration := account["calibration"]) and calibration.get("problem"):
+        calibration["problem"] = cause_in(call.language, calibration["problem"])
+    return account | {"peak": peak}
 
 
 def found(call: Call) -> Answer:

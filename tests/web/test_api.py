@@ -190,6 +190,12 @@ def test_an_error_its_event_and_its_gap_are_given_in_portuguese(own):
         assert own.api("series", lang=lang)["gaps"][0]["cause"] == expected
 
 
+def test_why_a_reading_has_no_value_is_given_in_portuguese(own):
+    store(own.station, [early := at("2022-06-01 15:00")], {"ghi": 0.004}, unit="V")
+    problem = own.api("explain", channel="ghi", time=early, lang="pt-BR")["calibration"]["problem"]
+    assert problem == "a primeira calibração começa depois deste horário"
+
+
 def test_both_languages_have_the_same_texts_and_blanks():
     def blanks(text):
         return {k: blanks(v) for k, v in text.items()} if isinstance(text, dict) else set(re.findall(r"{(\w+)", text))
