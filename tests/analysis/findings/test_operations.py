@@ -124,7 +124,7 @@ def test_qc_as_json_and_as_text(station):
     assert (finding["start"], finding["end"]) == ("2024-03-01T13:00:00Z", "2024-03-01T14:00:00Z")
     text = cli("qc", station, *period, "--language", "pt")
     assert text.status == 0
-    assert "daq ficou 60 min sem leituras ([bold]no reply)" in text.out
+    assert "daq ficou 60 min sem leituras ([bold]sem resposta)" in text.out
     assert "no samples" in cli("qc", station, "--to", "2020").out
     assert cli("qc", station, "--language", "fr").status == 2
 
