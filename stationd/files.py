@@ -1,6 +1,7 @@
-"""Small state files that a power cut cannot leave half written."""
+"""Small state files that are never seen half written."""
 
 import errno
+import fcntl
 import json
 import os
 from pathlib import Path
@@ -8,11 +9,13 @@ from typing import Any
 
 
 def write_json(path: Path, content: Any, *, durable: bool = True, spare: int = 0) -> None:
-    """Replace the file in one step. `durable` waits for the disk.
+    """Replace the file in one step. `durable` waits for the disk; without it, a power cut may damage the file.
 
     On a full disk it is overwritten where it lies, so that the trouble can still be told; `spare` bytes keep room.
     """
     data = json.dumps(content).encode()
+    if not durable and _overwrite(path, data, spare // 2):
+        return
     try:
         _replace(path, data + b" " * spare, durable)
     except OSError as error:
@@ -20,6 +23,19 @@ def write_json(path: Path, content: Any, *, durable: bool = True, spare: int = 0
             raise
         with path.open("r+b") as file:
             file.write(data.ljust(path.stat().st_size))
+
+
+def _overwrite(path: Path, data: bytes, spare: int) -> bool:
+    """Whether it could be done. It costs a card one block, where a new file costs six."""
+    try:
+        with path.open("r+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # the daemon waits for no reader
+            size = os.fstat(file.fileno()).st_size
+            if fits := len(data) + spare <= size:
+                file.write(data.ljust(size))
+    except OSError:
+        return False
+    return fits
 
 
 def _replace(path: Path, data: bytes, durable: bool) -> None:
@@ -35,7 +51,9 @@ def _replace(path: Path, data: bytes, durable: bool) -> None:
 def read_json(path: Path) -> dict[str, Any]:
     """The file's content; nothing if it is absent or damaged."""
     try:
-        content = json.loads(path.read_bytes())
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH)
+            content = json.loads(file.read())
     except (FileNotFoundError, ValueError):
         return {}
     return content if isinstance(content, dict) else {}

@@ -15,6 +15,9 @@ from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from stationd.errors import StationdError
 
+PAGE_SIZE = 2048
+"""Half of SQLite's default. Every poll logs five or six whole pages, and those are most of what wears a card."""
+
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 # The server must notice a station that lost power while it held a lock, and not only after two hours.
 # And the spool lets go of what is committed, so a commit must be on the server's disk.
@@ -134,6 +137,8 @@ class Database:
             address = f"file:{quote(str(path))}?mode={'rwc' if self.write else 'ro'}"
             connection = sqlite3.connect(address, self.timeout, isolation_level=None, check_same_thread=False, uri=True)
             try:
+                if self.write:
+                    connection.execute(f"PRAGMA page_size = {PAGE_SIZE}")  # an existing file keeps its own
                 if self.scratch:
                     connection.execute("PRAGMA journal_mode = MEMORY")
                     connection.execute("PRAGMA synchronous = OFF")

@@ -10,6 +10,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
+from stationd.storage.database import PAGE_SIZE
+
 Record = tuple[int | None, list[Any]]
 """A row's id, or None in an index or a table without row ids, and its values."""
 
@@ -25,7 +27,7 @@ class Pages:
         self._file = self._files.enter_context(path.open("rb", buffering=0))
         header = _read(self._file, 0, 18)
         stated = int.from_bytes(header[16:]) if header.startswith(b"SQLite format 3\0") else 0
-        self.size = stated if stated >= 512 and stated.bit_count() == 1 else 4096
+        self.size = stated if stated >= 512 and stated.bit_count() == 1 else PAGE_SIZE
         log = Path(f"{path}-wal")
         self._log = self._files.enter_context(log.open("rb", buffering=0)) if log.exists() else io.BytesIO()
         self._logged = self._committed()

@@ -13,7 +13,7 @@ from stationd.storage.stock import LOST
 from tests.storage.filled import START, contents, filled, make_station, polls, put, samples, sql
 from tests.support import cli
 
-PAGE = 4096
+PAGE = 2048
 
 
 @pytest.fixture(scope="module")
