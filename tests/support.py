@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import itertools
 import json
+import os
 import socket
 import textwrap
 import time
@@ -77,9 +79,14 @@ def cli(*arguments):
     return Result(status, out.buffer.getvalue().decode(), err.getvalue())
 
 
+_ports = itertools.count(10_000 + os.getpid() % 200 * 100)
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """From this process's own block, below the ports that the kernel could give to another test before it is used."""
+    while True:
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port := next(_ports))):
+            return port
 
 
 def eventually(condition, timeout=60):
