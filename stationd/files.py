@@ -1,4 +1,4 @@
-"""Small state files that are never seen half written."""
+"""Small state files that, unless the disk is full, no reader sees half written."""
 
 import errno
 import fcntl
