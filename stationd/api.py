@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stationd.analysis.aggregate import aggregate_all, misfits
-from stationd.analysis.export import data_table, parse_flags
 from stationd.archive import Archive
 from stationd.archive.reprocess import stale_warning
 from stationd.config import IRRADIANCES, Station, load_station
@@ -21,6 +19,8 @@ from stationd.periods import parse_interval, parse_time
 from stationd.processing.matching import match, same_times
 from stationd.processing.means import MIN_COVERAGE
 from stationd.radiometry.sun import sun_at
+from stationd.results.aggregate import aggregate_all, misfits
+from stationd.results.export import data_table, parse_flags
 from stationd.series import Array, Series, Timed
 
 Config = str | os.PathLike[str] | Station | None

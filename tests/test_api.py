@@ -9,7 +9,7 @@ import pytest
 
 import stationd
 from stationd.errors import UsageError
-from tests.analysis.exporting import DAQ, DNI, exported, filled, minutes
+from tests.results.exporting import DAQ, DNI, exported, filled, minutes
 from tests.support import store
 
 TIMES = minutes("2020-03-01 03:00", "2020-03-02 03:00")

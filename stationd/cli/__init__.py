@@ -13,7 +13,9 @@ import typer
 from stationd import __version__
 from stationd.cli import commands
 from stationd.cli.common import PANELS, set_up_logging, speaks_utf8
+from stationd.cli.language import choose_language, forget_language
 from stationd.errors import StationdError, UsageError
+from stationd.messages import _, message_of, translate
 
 
 def _version(wanted: bool) -> None:
@@ -57,12 +59,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not speaks_utf8():
         sys.stdout.reconfigure(errors="replace")  # a terminal that lacks ° or ² still gets its table
     try:
+        arguments = choose_language(arguments)
         if arguments[:1] in (["-c"], ["--config"]):
-            raise UsageError("put -c FILE after the command's name, as in `stationd check -c station.yaml`")
+            raise UsageError(_("put -c FILE after the command's name, as in `stationd check -c station.yaml`"))
         build_app(next(iter(arguments), None))(arguments, prog_name="stationd")
     except StationdError as error:
-        print(error, file=sys.stderr)
+        print(translate(message_of(error)), file=sys.stderr)
         sys.exit(2 if isinstance(error, UsageError) else 1)
     except OSError as error:
-        print(f"{error.filename or 'stationd'}: {error.strerror or error}", file=sys.stderr)
+        print(f"{error.filename or 'stationd'}: {translate(message_of(error))}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        forget_language()

@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from stationd.cli.language import adopt_language
 from stationd.errors import UsageError
+from stationd.messages import _, translate
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -46,7 +48,9 @@ Duration = Annotated[str | None, typer.Option(metavar="D", help="Stop after this
 def load(path: Path | None) -> "Station":
     from stationd.config import load_station
 
-    return load_station(path)
+    station = load_station(path)
+    adopt_language(station.language)
+    return station
 
 
 @contextmanager
@@ -109,7 +113,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str |
     for column in columns:
         made.add_column(Text(column.lstrip(">")), justify="right" if column[:1] == ">" else "left", overflow="fold")
     for row in rows:
-        made.add_row(*(Text(str(cell)) for cell in row))
+        made.add_row(*(Text(translate(cell) if isinstance(cell, str) else str(cell)) for cell in row))
     return made
 
 
@@ -147,7 +151,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 def on_signals(stop: Callable[[], None], reload: Callable[[], None] | None = None) -> Iterator[None]:
     """Call `stop` on SIGTERM and Ctrl-C, and `reload` (or else `stop`) on SIGHUP."""
     actions = {signal.SIGTERM: stop, signal.SIGINT: stop, signal.SIGHUP: reload or stop}
-    before = {kind: signal.signal(kind, lambda kind, _: actions[signal.Signals(kind)]()) for kind in actions}
+    before = {kind: signal.signal(kind, lambda kind, frame: actions[signal.Signals(kind)]()) for kind in actions}
     try:
         yield
     finally:
@@ -185,4 +189,4 @@ def set_up_logging() -> None:
 
 
 def warn(message: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(_("warning: {message}", message=message), file=sys.stderr)

@@ -11,8 +11,8 @@ import typer
 from stationd.cli.common import blaming
 
 if TYPE_CHECKING:
-    from stationd.analysis.findings import Finding
     from stationd.config import Station
+    from stationd.monitor.findings import Finding
 
 LanguageOption = Annotated[
     str | None, typer.Option(metavar="L", help="Of the advice: en or pt-BR. Default: that of the alerts.")
@@ -28,7 +28,7 @@ def language_of(station: "Station", typed: str | None) -> str:
 
 def print_findings(station: "Station", findings: Sequence["Finding"], language: str) -> None:
     """Advice that repeats is given once, and the exclusions come last as one section to paste."""
-    from stationd.analysis.watch.causes import finding_in
+    from stationd.monitor.watch.causes import finding_in
     from stationd.periods import local
 
     width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 1000

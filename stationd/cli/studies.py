@@ -11,9 +11,9 @@ from stationd.cli.common import load, number, period, print_json, print_table, p
 from stationd.errors import UsageError
 
 if TYPE_CHECKING:
-    from stationd.analysis.chart import Chart
-    from stationd.analysis.pairing import Selection
     from stationd.archive import Archive
+    from stationd.studies.chart import Chart
+    from stationd.studies.pairing import Selection
 
 Reference = Annotated[
     str | None,
@@ -35,11 +35,11 @@ Scheme = Annotated[str | None, typer.Option(metavar="NAME", help="Sky classes: i
 def study(
     config: Path | None, start: str | None, end: str | None, exclude: list[str] | None, lowest: float, plot: Path | None
 ) -> Iterator[tuple["Archive", "Selection"]]:
-    from stationd.analysis.chart import check_format
-    from stationd.analysis.pairing import Selection
     from stationd.archive import Archive
     from stationd.config.problems import suggest
     from stationd.flags import BY_NAME
+    from stationd.studies.chart import check_format
+    from stationd.studies.pairing import Selection
 
     flags = 0
     for name in (word.strip().lower() for words in exclude or () for word in words.split(",")):
@@ -72,7 +72,7 @@ def scheme_named(typed: str | None) -> str | None:
 def conclude(
     summary: dict[str, Any], chart: "Chart", plot: Path | None, json: bool, show: Callable[[dict[str, Any]], None]
 ) -> None:
-    from stationd.analysis.chart import draw
+    from stationd.studies.chart import draw
 
     (print_json if json else show)(summary)
     for warning in summary["warnings"]:

@@ -96,6 +96,7 @@ class ChannelReader:
             calibrations=tuple(calibrations),
             corrections=tuple(step for _, step in corrections),
             derive=derive,
+            label=settings.label or name,
         )
 
     def order(self) -> tuple[str, ...]:

@@ -8,9 +8,10 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, SecretStr
 
+from stationd.config.files import FileSettings
 from stationd.config.model import Instrument
 from stationd.config.problems import Report, Where, keys_of, suggest
-from stationd.config.sections import FileSettings, Timing
+from stationd.config.sections import Timing
 from stationd.config.values import expand
 from stationd.periods import DAY, format_duration
 from stationd_drivers import Driver

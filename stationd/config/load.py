@@ -15,10 +15,12 @@ from pydantic import SecretStr
 from stationd.config import document
 from stationd.config.channels import ChannelReader
 from stationd.config.doubts import warn_of_doubts
+from stationd.config.files import FileInput
 from stationd.config.instruments import FILE, connect_inputs, find_driver, read_instrument, without_secrets
 from stationd.config.model import Channel, Station
 from stationd.config.problems import ConfigError, Report, keys_of, suggest
-from stationd.config.sections import ChannelSettings, Document, Exclusion, FileInput, Place
+from stationd.config.publish import PublishSettings
+from stationd.config.sections import ChannelSettings, Document, Exclusion, Place
 from stationd.config.values import check_name, expand
 from stationd.config.watch import AlertSettings, WatchSettings
 from stationd.config.web import WebSettings
@@ -67,7 +69,7 @@ def _build(tree: Any, path: Path, report: Report) -> Station:
         report.error((), "this is not a station file: it needs `station:`, `instruments:` and `channels:`")
         raise ConfigError(report.errors)
     report.context.update(folder=path.parent, zone=UTC)
-    report.validate(Document, tree, (), "a station file")
+    settings = report.validate(Document, tree, (), "a station file")
     place = _read_place(tree["station"], report) if "station" in tree else None
 
     instrument_trees = _named(tree, "instruments", report)
@@ -91,12 +93,15 @@ def _build(tree: Any, path: Path, report: Report) -> Station:
     alerts = report.validate(AlertSettings, typed_alerts, ("alerts",), "alerts")
     watch = report.validate(WatchSettings, tree.get("watch", {}), ("watch",), "watch")
     web = report.validate(WebSettings, tree.get("web", {}), ("web",), "web")
+    destinations = report.items(tree.get("publish"), ("publish",))
+    publish = [report.validate(PublishSettings, entry, where, "publish") for where, entry in destinations]
     state = _state_folder(tree.get("state"), path.parent, report)
     database = _database_url(tree.get("database"), path.parent, report)
-    if report.errors or not (place and alerts and watch and web):
+    if report.errors or not (settings and place and alerts and watch and web):
         raise ConfigError(report.errors)
 
     recipe = {key: tree[key] for key in ("station", "instruments", "channels", "exclusions") if key in tree}
+    recipe["station"] = {key: value for key, value in tree["station"].items() if key != "language"}
     recipe["instruments"] = {name: without_secrets(entry, drivers[name]) for name, entry in instrument_trees.items()}
     return Station(
         name=place.name,
@@ -114,6 +119,9 @@ def _build(tree: Any, path: Path, report: Report) -> Station:
         watch=watch,
         web=web,
         recipe=json.dumps(recipe, ensure_ascii=False),
+        language=place.language,
+        send_every=settings.send_every or 0,
+        publish=tuple(filter(None, publish)),
     )
 
 

@@ -8,8 +8,10 @@ from typing import Any
 
 from pydantic import BaseModel, SecretStr
 
+from stationd.config.files import FileSettings
 from stationd.config.problems import Problem, suggest
-from stationd.config.sections import DIMENSIONS, Calibration, Exclusion, FileSettings
+from stationd.config.publish import PublishSettings
+from stationd.config.sections import DIMENSIONS, Calibration, Exclusion
 from stationd.config.watch import AlertSettings, WatchSettings
 from stationd.config.web import WebSettings
 from stationd.errors import UsageError
@@ -50,6 +52,8 @@ class Channel:
     calibrations: tuple[Calibration, ...]
     corrections: tuple[Step, ...]
     derive: Step | None
+    label: str = ""
+    """For people. Its name, where the station file gives no label."""
 
     @property
     def unit(self) -> str:
@@ -129,6 +133,9 @@ class Station:
     recipe: str = field(repr=False)
     """The file as JSON, less its secrets and all that does not bear on the data. Stored with what it produces."""
     warnings: tuple[Problem, ...] = ()
+    language: str | None = None
+    send_every: int = 0
+    publish: tuple[PublishSettings, ...] = ()
 
     def channel(self, name: str) -> Channel:
         if name not in self.channels:

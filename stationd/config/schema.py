@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from stationd.config.instruments import FILE, installed_drivers
+from stationd.config.publish import PublishSettings
 from stationd.config.sections import (
     Calibration,
     ChannelSettings,
@@ -50,6 +51,7 @@ def station_schema() -> Schema:
         alerts={"anyOf": [_group(AlertSettings), _one_or_list({"type": "string"})]},
         watch=_group(WatchSettings),
         web=_group(WebSettings),
+        publish={"type": "array", "items": _group(PublishSettings)},
     )
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "stationd station file", **document}
 

@@ -1,13 +1,15 @@
 """The groups of settings in a station file, each checked by itself."""
 
-import codecs
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
+from stationd.config.files import FileInput as FileInput
+from stationd.config.files import FileSettings as FileSettings
 from stationd.config.values import (
     Altitude,
+    Duration,
     Fraction,
     Interval,
     Latitude,
@@ -20,6 +22,7 @@ from stationd.config.values import (
     UnitName,
     Zone,
 )
+from stationd.config.watch import Language, parse_language
 from stationd.periods import parse_duration
 from stationd.units import (
     TEXT,
@@ -55,6 +58,8 @@ class Place(Section):
     """Height above sea level, as in 19 m."""
     timezone: Zone | None = None
     """For display, for times typed without a zone, and for the bounds of a day. Default: UTC."""
+    language: Annotated[Language, BeforeValidator(parse_language)] | None = None
+    """The language of what people read: en or pt-BR. Default: on a terminal its locale's, and elsewhere en."""
 
 
 def _tolerance(text: object) -> int | None:
@@ -73,39 +78,6 @@ class Timing(Section):
     """What the logger's or the file's clock keeps: UTC, an offset such as UTC-03:00, or a zone name."""
     set_clock: Annotated[int | None, PlainValidator(_tolerance), WithJsonSchema({"type": ["string", "boolean"]})] = None
     """Loggers only: set the clock when it is off by more than this, as in 5s. `true` means 2s. Default: never."""
-
-
-def _encoding(name: str) -> str:
-    try:
-        return codecs.lookup(name).name
-    except LookupError:
-        raise ValueError(f'"{name}" is not an encoding. Try utf-8, utf-16 or cp1252') from None
-
-
-class FileSettings(Section):
-    """How `stationd import` reads an instrument's files."""
-
-    stamp: Literal["end", "start", "instant"] | None = None
-    """What a row's time marks. Default: what the format implies, else the end of the interval."""
-    time: Annotated[tuple[Text, ...], Listed] = ()
-    """The column or columns that hold the time. Found by itself when omitted."""
-    time_format: str | None = None
-    """As in "%d/%m/%Y %H:%M". Needed only when the file is ambiguous."""
-    array: int | None = None
-    """Which array of a CR10X or CR23X file to read."""
-    sheet: Text | None = None
-    """Which sheet of a workbook to read."""
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    """The text encoding, when it is not Unicode or Latin-1."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark. Needed only when the file is ambiguous."""
-    missing: Annotated[tuple[Text, ...], Listed] = ()
-    """Further codes that mean "no value"."""
-
-
-class FileInput(Section):
-    input: Text
-    """A column's name, or its number from 1."""
 
 
 @dataclass(frozen=True)
@@ -228,6 +200,8 @@ Tree = Annotated[Any, WithJsonSchema({})]
 class ChannelSettings(Section):
     quantity: Quantity
     """One of ghi, dhi, dni, gti, temperature, pressure, humidity, sunshine and other."""
+    label: Text | None = None
+    """What pages, workbooks and reports call it. Default: its name."""
     instrument: str | None = None
     """The instrument that measures it."""
     unit: UnitName | None = None
@@ -255,6 +229,8 @@ class Document(Section):
     """sqlite:///FILE or postgresql://USER@HOST/NAME. ${VAR} is expanded. Default: NAME.db in the state folder."""
     state: str | None = None
     """The folder for the spool, lock and status. Default: $STATE_DIRECTORY, else this file's folder."""
+    send_every: Duration | None = None
+    """Gather polls in the spool for this long, and store them together. Default: at once."""
     instruments: Tree
     """Each instrument under a name of your choice."""
     channels: Tree
@@ -267,3 +243,5 @@ class Document(Section):
     """Thresholds of the findings."""
     web: Tree = None
     """The dashboard."""
+    publish: Tree = None
+    """Where data files and a public page are sent."""

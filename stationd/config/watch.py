@@ -1,11 +1,12 @@
 """Settings of findings and alerts."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, cast, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SecretStr
 
 from stationd.config.problems import suggest
 from stationd.config.values import Duration, Fraction, Listed, Section
+from stationd.messages import _, match_language
 from stationd.periods import HOUR, MINUTE, MONTH
 from stationd.units import TEXT, parse_quantity, split_number
 
@@ -28,10 +29,9 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 def parse_language(text: object) -> Language:
-    family = str(text).lower().replace("_", "-").partition("-")[0]
-    if family not in ("en", "pt"):
-        raise ValueError(f'"{text}" is not a language that stationd speaks. Write en or pt-BR')
-    return "pt-BR" if family == "pt" else "en"
+    if not (name := match_language(str(text))):
+        raise ValueError(_('"{text}" is not a language that stationd speaks. Write en or pt-BR', text=text))
+    return cast(Language, name)
 
 
 class AlertSettings(Section):
@@ -42,7 +42,7 @@ class AlertSettings(Section):
 
 
 def _ignored(text: str) -> str:
-    kind, _, subject = (part.strip() for part in text.partition("/"))
+    kind, subject = (part.strip() for part in text.partition("/")[::2])
     if kind not in KINDS:
         raise ValueError(f'"{kind}" is not a kind of finding. {suggest(kind, KINDS)}')
     return f"{kind}/{subject}" if subject else kind
@@ -61,7 +61,7 @@ def _size(text: object) -> int:
 
 class WatchSettings(Section):
     every: Duration = 5 * MINUTE
-    """Time between the daemon's looks at the recent data. Default: 5min."""
+    """Time between the daemon's checks of the recent data. Default: 5min."""
     ignore: Annotated[tuple[Annotated[str, AfterValidator(_ignored)], ...], Listed] = ()
     """Findings to switch off: a kind, as in night_offset, or a kind on one channel, as in sensor_stuck/battery."""
     sensor_stuck: Duration = HOUR

@@ -19,7 +19,7 @@ from stationd.config import Station
 from stationd.errors import StationdError, UsageError
 from stationd.files import publish
 from stationd.storage import schema
-from stationd.storage.catalog import Catalog, Memory
+from stationd.storage.catalog import Cache, Catalog
 from stationd.storage.database import Database, DatabaseDamaged, remove_sqlite
 from stationd.storage.logbook import Gap, Logbook
 from stationd.storage.points import EARLIEST, Points
@@ -151,7 +151,7 @@ def _replace(station: Station, database: Database, source: Part, file: Path, pro
             names = (station.state_file(f"before-restore-{number}.db") for number in itertools.count(1))
             kept = next(name for name in names if not name.exists())
             _write(old, station.name, kept, lambda share: progress(share / 2))
-            last = Points(source.connection, Catalog(source.connection, source.station, Memory())).first_time(last=True)
+            last = Points(source.connection, Catalog(source.connection, source.station, Cache())).first_time(last=True)
             points = schema.points.c
             newer = old.count(schema.points, points.time > (last or EARLIEST), points.raw.is_not(None))
             polled = _last_polls(old)
@@ -182,7 +182,7 @@ def _note_restore(part: Part, polled: dict[str, tuple[int, int, str]], message: 
     logbook.add_event(time.time(), "restore", "", message)
     for instrument, (slot, step, key) in polled.items():
         if instrument in restored and slot > restored[instrument][0]:
-            batch = Catalog(part.connection, part.station, Memory()).ensure_batch(key, "poll")
+            batch = Catalog(part.connection, part.station, Cache()).ensure_batch(key, "poll")
             logbook.account(instrument, batch, step, {slot: message}, doubtful=False)
             logbook.add_gap(Gap(instrument, "", slot, slot + step, step, message, batch))
 

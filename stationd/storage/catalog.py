@@ -51,7 +51,7 @@ class Configuration:
 
 
 @dataclass
-class Memory:
+class Cache:
     """Rows that never change once committed, kept between transactions."""
 
     sources: dict[int, Source] = field(default_factory=dict)
@@ -61,10 +61,10 @@ class Memory:
 
 
 class Catalog:
-    def __init__(self, connection: Connection, station: int, memory: Memory) -> None:
+    def __init__(self, connection: Connection, station: int, cache: Cache) -> None:
         self.connection = connection
         self.station = station
-        self.memory = memory
+        self.cache = cache
 
     @cached_property
     def _channels(self) -> dict[str, tuple[int, int]]:
@@ -92,29 +92,29 @@ class Catalog:
         return number
 
     def source(self, number: int) -> Source:
-        if number not in self.memory.sources:
+        if number not in self.cache.sources:
             table = schema.sources
             query = select(*(table.c[column.name] for column in fields(Source))).where(table.c.id == number)
-            self.memory.sources[number] = Source(*self.connection.execute(query).one())
-        return self.memory.sources[number]
+            self.cache.sources[number] = Source(*self.connection.execute(query).one())
+        return self.cache.sources[number]
 
     def find_source(self, source: Source) -> int | None:
         return self._find(schema.sources, **asdict(source))
 
     def ensure_source(self, source: Source) -> int:
-        if source not in self.memory.source_ids:
+        if source not in self.cache.source_ids:
             number = self.find_source(source) or self._add(schema.sources, **asdict(source))
-            self.memory.source_ids[source], self.memory.sources[number] = number, source
-        return self.memory.source_ids[source]
+            self.cache.source_ids[source], self.cache.sources[number] = number, source
+        return self.cache.source_ids[source]
 
     def find_batch(self, key: str) -> int | None:
-        return self.memory.batches.get(key) or self._find(schema.batches, key=key)
+        return self.cache.batches.get(key) or self._find(schema.batches, key=key)
 
     def ensure_batch(self, key: str, kind: str, label: str = "") -> int:
-        self.memory.batches[key] = self.find_batch(key) or self._add(
+        self.cache.batches[key] = self.find_batch(key) or self._add(
             schema.batches, key=key, kind=kind, label=label, created=int(time.time()), readings=0
         )
-        return self.memory.batches[key]
+        return self.cache.batches[key]
 
     def batches(self, kind: str) -> list[Batch]:
         table = schema.batches
@@ -144,12 +144,12 @@ class Catalog:
         return total - int(done or 0)
 
     def ensure_configuration(self, recipe: str) -> int:
-        if recipe not in self.memory.configurations:
+        if recipe not in self.cache.configurations:
             table, digest = schema.configurations, hashlib.sha256(f"{__version__}\n{recipe}".encode()).hexdigest()
-            self.memory.configurations[recipe] = self._find(table, digest=digest) or self._add(
+            self.cache.configurations[recipe] = self._find(table, digest=digest) or self._add(
                 table, digest=digest, created=int(time.time()), version=__version__, recipe=recipe
             )
-        return self.memory.configurations[recipe]
+        return self.cache.configurations[recipe]
 
     def configuration(self, number: int) -> Configuration | None:
         table = schema.configurations

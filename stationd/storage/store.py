@@ -7,7 +7,7 @@ from sqlalchemy import Connection, insert, select, update
 
 from stationd.storage import schema
 from stationd.storage.aside import Aside
-from stationd.storage.catalog import Catalog, Memory
+from stationd.storage.catalog import Cache, Catalog
 from stationd.storage.database import Database
 from stationd.storage.hours import Hours
 from stationd.storage.logbook import Logbook
@@ -16,11 +16,11 @@ from stationd.storage.upgrade import ensure_current, lock_schema
 
 
 class Transaction:
-    def __init__(self, connection: Connection, station: int, memory: Memory, spool_position: tuple[str, int]) -> None:
+    def __init__(self, connection: Connection, station: int, cache: Cache, spool_position: tuple[str, int]) -> None:
         self.connection = connection
         self.spool_position = spool_position
         """The segment and the offset in it up to which the spool is stored."""
-        self.catalog = Catalog(connection, station, memory)
+        self.catalog = Catalog(connection, station, cache)
         self.points = Points(connection, self.catalog)
         self.hours = Hours(connection, self.catalog)
         self.aside = Aside(connection, self.catalog)
@@ -38,31 +38,31 @@ class Store:
     def __init__(self, database: Database, station: str) -> None:
         self.database = database
         self.station = station
-        self._memory: Memory | None = None
+        self._cache: Cache | None = None
         self._identity = 0, 0
 
     def close(self) -> None:
-        self._memory = None
+        self._cache = None
         self.database.close()
 
     @contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[Transaction]:
         """Writers of one station take turns, so what a writer has read stays true until it commits."""
-        memory = self._memory
-        if memory is None:
+        cache = self._cache
+        if cache is None:
             ensure_current(self.database)
         try:
             with self.database.transaction(write=write) as connection:
                 number, segment, offset = self._find_station(connection, write=write)
                 identity = self.database.file_id, number  # a recovery changes the first, a restore the second
-                if memory is None or identity != self._identity or not self.database.write:
-                    memory = Memory()  # a reader cannot know that the database was not replaced under it
+                if cache is None or identity != self._identity or not self.database.write:
+                    cache = Cache()  # a reader cannot know that the database was not replaced under it
                 self._identity = identity
-                yield Transaction(connection, number, memory, (segment, offset))
+                yield Transaction(connection, number, cache, (segment, offset))
         except BaseException:
-            self._memory = None  # it may hold rows that were rolled back
+            self._cache = None  # it may hold rows that were rolled back
             raise
-        self._memory = memory
+        self._cache = cache
 
     def _find_station(self, connection: Connection, *, write: bool) -> tuple[int, str, int]:
         table = schema.stations

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stationd.analysis.explain import explain
-from stationd.analysis.ring import ring_plans
-from stationd.analysis.watch.causes import cause_in, finding_in
 from stationd.archive import Archive
+from stationd.monitor.ring import ring_plans
+from stationd.monitor.watch.causes import cause_in, finding_in
 from stationd.periods import DAY, day_start, local
+from stationd.results.explain import explain
 from stationd.web.charts import chart, peak_time
 from stationd.web.days import days
 from stationd.web.findings import findings

@@ -20,10 +20,10 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from stationd import __version__
-from stationd.analysis.explain import NoSample
-from stationd.analysis.findings import KINDS, remembered_findings
 from stationd.errors import StationdError, UsageError
+from stationd.monitor.findings import KINDS, saved_findings
 from stationd.periods import DAY
+from stationd.results.explain import NoSample
 from stationd.web.access import Guard
 from stationd.web.api import ANSWERS, Answer, Call
 from stationd.web.charts import TooLarge
@@ -99,7 +99,7 @@ def _healthz(call: Call) -> Response:
 
 def _metrics(call: Call) -> Response:
     station = call.archive.station
-    counts = Counter(finding.kind for finding in remembered_findings(station) if finding.open)
+    counts = Counter(finding.kind for finding in saved_findings(station) if finding.open)
     text = exposition(station, present(call.archive, call.now), {kind: counts[kind] for kind in KINDS})
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 

@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 from starlette.responses import Response, StreamingResponse
 
-from stationd.analysis.export import stream_csv
 from stationd.periods import DAY, local
+from stationd.results.export import stream_csv
 from stationd.web.api import Call
 from stationd.web.charts import TooLarge, count_samples, read_hours
 

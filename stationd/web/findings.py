@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from stationd.analysis.findings import Finding, find, remembered_findings
 from stationd.archive import Archive
+from stationd.monitor.findings import Finding, find, saved_findings
 from stationd.periods import HOUR
 from stationd.web.charts import read_hours
 
@@ -24,7 +24,7 @@ def findings(archive: Archive, start: int, end: int, now: int) -> tuple[int, lis
     first = int(beyond[0]) + HOUR if len(beyond) else start
     fingerprint = int(samples.sum()), sum(float(one.total.sum()) + int(one.flags.sum()) for one in hours)
     found = list(_search(archive, first, settled, fingerprint)) if first < settled else []
-    for seen in remembered_findings(archive.station):
+    for seen in saved_findings(archive.station):
         if seen.start < end and (seen.end >= start or seen.open):
             same = [one for one in found if one.key == seen.key and one.start <= seen.end and seen.start <= one.end]
             fullest = max([seen, *same], key=lambda one: one.end - one.start)

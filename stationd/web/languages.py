@@ -9,9 +9,9 @@ from typing import Any
 
 from starlette.requests import Request
 
-from stationd.analysis.health import Problem, format_age
-from stationd.analysis.watch.causes import cause_in
 from stationd.flags import BY_NAME, MEANINGS
+from stationd.monitor.health import Problem, format_age
+from stationd.monitor.watch.causes import cause_in
 
 LANGUAGES = ("en", "pt-BR")
 COOKIE = "stationd-language"

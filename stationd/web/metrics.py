@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from stationd import __version__
-from stationd.analysis.health import MESSAGES
 from stationd.config import Station
+from stationd.monitor.health import MESSAGES
 from stationd.web.overview import Present
 
 Values = Iterable[tuple[Sequence[str], float | None]]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from stationd import __version__
-from stationd.analysis.health import STATUS_LAG, Health, assess
-from stationd.analysis.watch.causes import cause_in
 from stationd.archive import Archive
 from stationd.config import Channel, Station
 from stationd.flags import flag_names
+from stationd.monitor.health import STATUS_LAG, Health, assess
+from stationd.monitor.watch.causes import cause_in
 from stationd.periods import DAY, HOUR, MINUTE, day_start, local
 from stationd.radiometry.sun import sun_at
 from stationd.storage.database import DatabaseError

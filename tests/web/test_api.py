@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from stationd.analysis.findings import Finding
-from stationd.analysis.findings.memory import Memory, Record, remember
-from stationd.analysis.health import MESSAGES
 from stationd.archive import Archive
 from stationd.flags import BY_NAME
+from stationd.monitor.findings import Finding
+from stationd.monitor.findings.history import History, Record, save_history
+from stationd.monitor.health import MESSAGES
 from stationd.status import InstrumentStatus, Status, write_status
 from stationd.storage.logbook import Gap
 from stationd.web import findings
@@ -115,7 +115,7 @@ def test_findings_come_from_the_samples_and_from_the_daemon_once_each(tmp_path, 
         assert ("calibration_due", "ghi") in (before := kinds())
         _, (due, *_) = findings.findings(web.source.archive, START, NOW, NOW)
         seen = Finding(due.kind, due.channel, NOW - 7200, NOW, True, due.evidence)
-        remember(station, Memory([Record(1, seen, NOW)]))
+        save_history(station, History([Record(1, seen, NOW)]))
         assert sorted(kinds()) == sorted(before)
         assert gauges(web)["stationd_open_findings", due.kind] == 1
         monkeypatch.setattr(findings, "MOST_SAMPLES", 1)

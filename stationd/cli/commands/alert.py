@@ -14,8 +14,8 @@ def command(
     json: Json = False,
 ) -> None:
     """List where alerts go and how many are waiting, or send a test alert."""
-    from stationd.analysis.findings.memory import recall
-    from stationd.analysis.watch.alerts import destinations, trial_alert
+    from stationd.monitor.findings.history import load_history
+    from stationd.monitor.watch.alerts import destinations, trial_alert
 
     station = load(config)
     if not (everywhere := destinations(station)):
@@ -29,9 +29,9 @@ def command(
         results = [{"destination": label, "delivered": not e, "error": e or None} for label, e in errors.items()]
         columns, rows = ["destination", "result"], [(label, e or "delivered") for label, e in errors.items()]
     else:
-        memory, errors = recall(station), {}
+        history, errors = load_history(station), {}
         owed = {
-            one.label: sum(len(record.owed.get(one.digest(memory.salt), ())) for record in memory.records)
+            one.label: sum(len(record.owed.get(one.digest(history.salt), ())) for record in history.records)
             for one in everywhere
         }
         results = [{"destination": label, "waiting": count} for label, count in owed.items()]

@@ -26,7 +26,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Find a sensor's sensitivity from its raw signal beside a reference, and print the entry to add."""
-    from stationd.analysis.calibrate import calibrate
+    from stationd.studies.calibrate import calibrate
 
     percent = None if reference_uncertainty is None else _percent(reference_uncertainty)
     with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):

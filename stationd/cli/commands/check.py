@@ -19,8 +19,8 @@ def command(
 ) -> None:
     """Check the station file, and whether the stored values still match it."""
     from stationd.acquisition.probe import probe_station
-    from stationd.analysis.health import reload_reminder
     from stationd.config import ConfigError, load_station
+    from stationd.monitor.health import reload_reminder
     from stationd.periods import iso, local
 
     try:

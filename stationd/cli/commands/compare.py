@@ -35,7 +35,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Compare a channel with a reference: by sky class, after each correction, and under each ring method."""
-    from stationd.analysis.compare import compare
+    from stationd.studies.compare import compare
 
     with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
         result = compare(archive, channel, reference, selection, scheme_named(scheme))

@@ -20,8 +20,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Copy the station to or from another database, and verify the copy. The side not named is the station's own."""
-    from stationd.analysis.health import assess
     from stationd.config.load import database_url
+    from stationd.monitor.health import assess
     from stationd.storage.database import without_password
     from stationd.storage.transfer import copy_station
 

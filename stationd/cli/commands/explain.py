@@ -20,9 +20,9 @@ def command(
     json: Json = False,
 ) -> None:
     """Show one value's way from reading to result, step by step."""
-    from stationd.analysis.explain import explain, render
     from stationd.archive import Archive
     from stationd.periods import DAY, parse_time
+    from stationd.results.explain import explain, render
 
     station, typed = load(config), " ".join(time)
     with blaming("TIME"):

@@ -51,13 +51,13 @@ def command(
     json: Json = False,
 ) -> None:
     """Write corrected values, raw readings or means."""
-    from stationd.analysis import records
-    from stationd.analysis.aggregate import misfits
-    from stationd.analysis.export import data_table, parse_flags
     from stationd.archive import Archive
     from stationd.archive.reprocess import stale_warning
     from stationd.formats.writers import choose_format, write
     from stationd.periods import parse_interval
+    from stationd.results import records
+    from stationd.results.aggregate import misfits
+    from stationd.results.export import data_table, parse_flags
 
     station, output = load(config), None if str(output) in ("-", "/dev/stdout") else output
     bounds, form = period(station, start, end), choose_format("json" if json else form, output)

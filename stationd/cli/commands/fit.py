@@ -20,9 +20,9 @@ from stationd.cli.studies import (
 )
 
 if TYPE_CHECKING:
-    from stationd.analysis.fit.result import Fit
-    from stationd.analysis.pairing import Selection
     from stationd.archive import Archive
+    from stationd.studies.fit.result import Fit
+    from stationd.studies.pairing import Selection
 
 PANEL = STUDY
 HOLDOUT = 0.2
@@ -89,7 +89,7 @@ def diffuse(
     ] = False,
 ) -> "Fit":
     """The diffuse fraction from clearness or sunshine, ranked against the published models."""
-    from stationd.analysis.fit.diffuse import fit_diffuse
+    from stationd.studies.fit.diffuse import fit_diffuse
 
     return fit_diffuse(
         archive,
@@ -116,7 +116,7 @@ def angstrom(
     sunshine: Sunshine = None,
 ) -> "Fit":
     """Ångström-Prescott coefficients: global irradiation from hours of sunshine."""
-    from stationd.analysis.fit.angstrom import fit_angstrom
+    from stationd.studies.fit.angstrom import fit_angstrom
 
     return fit_angstrom(
         archive, selection, holdout=holdout, form=word(form), scale=word(scale), ghi=ghi, sunshine=sunshine
@@ -140,7 +140,7 @@ def ring(
     scheme: Scheme = None,
 ) -> "Fit":
     """The factor for diffuse under a ring or a ball, by air mass, clearness or sky class."""
-    from stationd.analysis.fit.ring import fit_ring
+    from stationd.studies.fit.ring import fit_ring
 
     return fit_ring(
         archive,
@@ -170,7 +170,7 @@ def silicon(
     temperature: Annotated[str | None, typer.Option(metavar="NAME", help="The sensor's temperature channel.")] = None,
 ) -> "Fit":
     """A silicon sensor's response to temperature, to the level of light, or to the diffuse fraction."""
-    from stationd.analysis.fit.silicon import fit_silicon
+    from stationd.studies.fit.silicon import fit_silicon
 
     return fit_silicon(
         archive,

@@ -10,10 +10,10 @@ def command(
     config: Config = None, start: From = None, end: To = None, language: LanguageOption = None, json: Json = False
 ) -> None:
     """Count the quality flags, and list what was wrong at the station and what to do about it."""
-    from stationd.analysis.findings import find
-    from stationd.analysis.qc import count_flags
     from stationd.archive import Archive
     from stationd.archive.reprocess import stale_warning
+    from stationd.monitor.findings import find
+    from stationd.results.qc import count_flags
 
     station = load(config)
     bounds, language = period(station, start, end), language_of(station, language)

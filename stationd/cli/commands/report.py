@@ -21,13 +21,13 @@ def command(
     json: Json = False,
 ) -> None:
     """Write a period's completeness, irradiation, diffuse fraction and calibrations as one HTML or PDF file."""
-    from stationd.analysis.export import parse_flags
-    from stationd.analysis.pairing import Selection
-    from stationd.analysis.report import check_output, write_report
     from stationd.archive import Archive
     from stationd.config.problems import suggest
     from stationd.periods import iso
     from stationd.radiometry.sky import SCHEMES
+    from stationd.report import check_output, write_report
+    from stationd.results.export import parse_flags
+    from stationd.studies.pairing import Selection
 
     check_output(output)
     if sky_classes not in SCHEMES:

@@ -26,7 +26,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Show where to set each shadow ring today, and the next dates on which to move it."""
-    from stationd.analysis.ring import ring_plans
+    from stationd.monitor.ring import ring_plans
     from stationd.periods import parse_time
 
     station = load(config)

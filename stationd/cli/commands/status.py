@@ -7,16 +7,16 @@ from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_t
 from stationd.errors import UsageError
 
 if TYPE_CHECKING:
-    from stationd.analysis.health import Health, InstrumentHealth
+    from stationd.monitor.health import Health, InstrumentHealth
 
 PANEL = OPERATE
 
 
 def command(config: Config = None, json: Json = False) -> None:
     """Show whether the station is recording. The exit status is 1 when something needs the operator."""
-    from stationd.analysis.findings import remembered_findings
-    from stationd.analysis.health import assess, reload_reminder
     from stationd.config import ConfigError
+    from stationd.monitor.findings import saved_findings
+    from stationd.monitor.health import assess, reload_reminder
 
     try:
         station = load(config)
@@ -27,7 +27,7 @@ def command(config: Config = None, json: Json = False) -> None:
         ) from None
     if reminder := reload_reminder(station):
         warn(reminder)
-    health, findings = assess(station), [finding for finding in remembered_findings(station) if finding.open]
+    health, findings = assess(station), [finding for finding in saved_findings(station) if finding.open]
     ok = health.ok and not findings
     if json:
         listed = [finding.as_json() for finding in findings]
@@ -63,7 +63,7 @@ def _state(one: "InstrumentHealth") -> str:
 
 
 def _print(name: str, health: "Health") -> None:
-    from stationd.analysis.health import format_age
+    from stationd.monitor.health import format_age
     from stationd.periods import format_duration
 
     if health.started is None:

@@ -17,10 +17,10 @@ def command(
     json: Json = False,
     for_daemon: Annotated[bool, typer.Option("--for-daemon", hidden=True)] = False,
 ) -> None:
-    """Look once for findings, send the alerts that are due, and list what is open. `run` does this by itself."""
-    from stationd.analysis.watch.look import look
-    from stationd.analysis.watch.watcher import TIME_LIMIT
+    """Check once for findings, send the alerts that are due, and list what is open. `run` does this by itself."""
     from stationd.config.load import parse_station
+    from stationd.monitor.watch.check import check_station
+    from stationd.monitor.watch.periodic import TIME_LIMIT
 
     text = ""
     if for_daemon:
@@ -28,7 +28,7 @@ def command(
         text = sys.stdin.buffer.read().decode()
     station = parse_station(text, config) if text and config else load(config)
     language = language_of(station, language)
-    outcome = look(station, days=days)
+    outcome = check_station(station, days=days)
     findings = [finding for finding in outcome.findings if finding.open]
     if json:
         print_json({"findings": [finding.as_json(language) for finding in findings]})

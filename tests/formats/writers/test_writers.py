@@ -13,7 +13,7 @@ from stationd.errors import StationdError
 from stationd.formats.writers import write
 from stationd.formats.writers.table import Block, Column, Table
 from stationd.formats.writers.text import csv_text
-from tests.analysis.exporting import DAQ, exported, filled, minutes
+from tests.results.exporting import DAQ, exported, filled, minutes
 from tests.support import cli, store, write_station
 
 TIMES = minutes("2020-03-01 03:00", "2020-03-02 03:00")

@@ -1,1 +1,0 @@
-"""Watches a station: looks for findings, remembers them, and sends alerts."""

@@ -1,0 +1,43 @@
+"""The language of a command: from `--language`, else from the station file, else from a terminal's locale."""
+
+import os
+import sys
+
+from stationd.errors import UsageError
+from stationd.messages import LANGUAGES, _, match_language, set_language
+
+OPTION = "--language"
+
+_asked_for = False
+
+
+def choose_language(arguments: list[str]) -> list[str]:
+    """Set the language. Returns the arguments less the option, which any command takes in any place."""
+    global _asked_for
+    # A script that reads the output must get the same words on every PC.
+    locale = next(filter(None, map(os.environ.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "") * sys.stdout.isatty()
+    set_language(match_language(locale) or LANGUAGES[0])
+    rest, words = [], iter(arguments)
+    for word in words:
+        option, equals, value = word.partition("=")
+        if option != OPTION:
+            rest += [word, *words] if word == "--" else [word]
+            continue
+        value = value if equals else next(words, "")
+        if not (name := match_language(value)):
+            raise UsageError(_('"{text}" is not a language that stationd speaks. Write en or pt-BR', text=value))
+        set_language(name)
+        _asked_for = True
+    return rest
+
+
+def adopt_language(of_station: str | None) -> None:
+    if of_station and not _asked_for:
+        set_language(of_station)
+
+
+def forget_language() -> None:
+    """For a program that runs several commands."""
+    global _asked_for
+    _asked_for = False
+    set_language(LANGUAGES[0])

@@ -1,0 +1,56 @@
+"""The history of findings, kept between two checks in one small file in the state folder."""
+
+from dataclasses import asdict, dataclass, field
+
+from stationd.config import Station
+from stationd.files import read_json, write_json
+from stationd.monitor.findings.model import Finding
+
+_SUFFIX = "findings.json"
+_SPARE = 8192
+
+
+@dataclass
+class Record:
+    """One finding through its life. Its number stays the same while it grows."""
+
+    number: int
+    finding: Finding
+    changed: int
+    """When it opened or cleared, by the PC's clock."""
+    owed: dict[str, list[str]] = field(default_factory=dict)
+    """By a destination's digest, the alerts not yet delivered there: `open`, `clear` or both."""
+
+
+@dataclass
+class History:
+    records: list[Record] = field(default_factory=list)
+    checked: int | None = None
+    """When the last check began."""
+    examined: int | None = None
+    """Up to when the samples have been examined."""
+    salt: str = ""
+    """Goes into the digests of the destinations."""
+
+
+def load_history(station: Station) -> History:
+    """Empty if the file is absent or damaged."""
+    content = read_json(station.state_file(_SUFFIX))
+    try:
+        records = [Record(**one | {"finding": Finding(**one["finding"])}) for one in content.get("records", ())]
+        for record in records:
+            record.finding.as_json()
+        return History(records, content.get("checked"), content.get("examined"), content.get("salt", ""))
+    except (KeyError, TypeError, ValueError):
+        return History()
+
+
+def save_history(station: Station, history: History) -> None:
+    """The file keeps spare room, so that the alert about a full disk can still be noted in it."""
+    write_json(station.state_file(_SUFFIX), asdict(history), spare=_SPARE)
+
+
+def saved_findings(station: Station) -> list[Finding]:
+    """The open and recent findings: the open ones first, then the newest. Needs no database."""
+    findings = [record.finding for record in load_history(station).records]
+    return sorted(findings, key=lambda finding: (not finding.open, -finding.end))

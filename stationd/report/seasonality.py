@@ -1,0 +1,102 @@
+"""The yearly course of the diffuse fraction, and its spectrum."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stationd.report.document import Blocks, Plot, counted
+from stationd.report.drawing import date_axis
+from stationd.report.survey import Survey
+from stationd.series import Array
+from stationd.studies.style import BLUE, RED, SKY
+
+LEAST_MONTHS = 6
+"""Three-month averages that a spectrum needs."""
+CYCLES = 2
+"""How often a period must fit into the months with data."""
+_OVERSAMPLING = 16
+
+
+@dataclass(frozen=True)
+class Seasonality:
+    mean: float
+    anomaly: Array
+    smooth: Array
+    """The centred three-month average of the anomaly."""
+    periods: Array
+    """In months; empty if the record is too short for a spectrum, or does not vary."""
+    amplitude: Array
+
+    @property
+    def months(self) -> int:
+        return int(np.isfinite(self.anomaly).sum())
+
+    @property
+    def strongest(self) -> float:
+        return float(self.periods[self.amplitude.argmax()])
+
+
+def seasonality(kd: Array) -> Seasonality:
+    """Of consecutive months, at least one of which is not NaN. A missing month adds nothing to the spectrum."""
+    mean = float(np.nanmean(kd))
+    padded = np.pad(kd - mean, 1, constant_values=np.nan)
+    smooth = (padded[:-2] + padded[1:-1] + padded[2:]) / 3
+    there = np.flatnonzero(~np.isnan(smooth))
+    if len(there) < LEAST_MONTHS or np.ptp(smooth[there]) < 1e-9:
+        return Seasonality(mean, kd - mean, smooth, np.empty(0), np.empty(0))
+    signal = np.nan_to_num(smooth - smooth[there].mean())[there[0] : there[-1] + 1]
+    # Padding finds a peak that lies between the few frequencies of a short record.
+    size = _OVERSAMPLING * len(signal)
+    frequency, amplitude = np.fft.rfftfreq(size), 2 * np.abs(np.fft.rfft(signal, size)) / len(there)
+    seen = frequency >= 1 / (len(signal) + 2)
+    return Seasonality(mean, kd - mean, smooth, 1 / frequency[seen], amplitude[seen])
+
+
+def verdict(found: Seasonality) -> str:
+    record = f"The record has Kd for {counted(found.months, 'month')}, with a mean of {found.mean:.3f}."
+    if np.isfinite(found.smooth).sum() < LEAST_MONTHS:
+        needs = f"{LEAST_MONTHS} three-month averages; a yearly cycle needs {12 * CYCLES} months"
+        return f"{record} It is too short for a spectrum, which needs {needs}."
+    if not len(found.periods):
+        return f"{record} It does not vary, so it has no spectrum."
+    text = f"{record} The strongest period is {found.strongest:.1f} months."
+    if found.months < (needed := round(CYCLES * found.strongest)):
+        return f"{text} The record is too short to support it: {CYCLES} cycles take {needed} months."
+    text += f" The record holds {found.months / found.strongest:.1f} such cycles."
+    return text + (" It is too short to show a yearly one." if found.months < 12 * CYCLES else "")
+
+
+def section(survey: Survey) -> Blocks:
+    months = survey.months
+    if np.isnan(months.kd).all():
+        short = "the record is too short, as no month has Kd on two thirds of its days"
+        yield f"Not shown: {survey.lacks('ghi', 'dhi') or short}."
+        return
+    found = seasonality(months.kd)
+    yield verdict(found)
+
+    def course(axes: Any) -> None:
+        middle, few = months.dates[:-1] + 15, len(months.kd) < 60
+        axes.bar(middle, np.nan_to_num(found.anomaly), 25 if few else 31, color=SKY, label="Month")
+        axes.plot(middle, found.smooth, color="black", marker="o" * few, lw=1.2 if few else 0.7, label="Three months")
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.set(ylabel="Kd less its mean")
+        date_axis(axes, months.dates)
+
+    def spectrum(axes: Any) -> None:
+        longest = found.periods.max()
+        axes.plot(found.periods, found.amplitude, color=BLUE)
+        axes.axvline(found.strongest, color=RED, linestyle="--", lw=0.8, label=f"{found.strongest:.1f} months")
+        if found.months / CYCLES < longest:
+            axes.axvspan(found.months / CYCLES, longest, color="0.5", alpha=0.16, lw=0, label=f"Under {CYCLES} cycles")
+        axes.set(xscale="log", xlabel="Period (months)", ylabel="Amplitude of Kd", xlim=(2, longest), ylim=(0, None))
+        ticks = [tick for tick in (2, 3, 4, 6, 12, 24, 60, 120, 240, 480) if tick <= longest]
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.minorticks_off()
+
+    if found.months >= 3:
+        caption = "Monthly Kd less its overall mean, and the centred three-month average. A month's Kd is a ratio of "
+        yield Plot(f"{caption}sums, and needs two thirds of its days.", course, keys=2, left=0.75)
+    if len(found.periods):
+        yield Plot("Amplitude spectrum of the three-month average.", spectrum, keys=2, left=0.75)

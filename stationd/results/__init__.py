@@ -1,0 +1,1 @@
+"""What stored data gives to people: exports, means, counts of flags, and the account of one value."""

@@ -1,0 +1,1 @@
+"""What can be learnt from stored data: calibrations, comparisons and fitted models."""

@@ -1,0 +1,67 @@
+import copy
+import errno
+import json
+import pickle
+import string
+
+import numpy as np
+import pytest
+
+from stationd import messages
+from stationd.errors import StationdError
+from stationd.messages import _, english, joined, message_of, pack, speaking, translate, unpack
+from stationd_drivers import InstrumentError
+from stationd_drivers import messages as in_drivers
+from tests.support import cli
+from tools.catalogues import source_files, translations, untranslated
+
+WARNING = "warning: {message}"
+
+
+def test_every_message_has_its_portuguese():
+    assert [message.id for message in untranslated(source_files()) if message.id] == []
+
+
+def blanks(sentences):
+    listed = [sentences] if isinstance(sentences, str) else sentences
+    return {name for one in listed for _text, name, *_rest in string.Formatter().parse(one) if name is not None}
+
+
+def test_translations_have_the_blanks_of_their_english():
+    assert [one.id for one in translations() if one.id and blanks(one.id) != blanks(one.string)] == []
+
+
+def test_blanks_are_named():
+    assert [one.id for one in translations() if one.id and not all(map(str.isidentifier, blanks(one.id)))] == []
+
+
+def test_a_stored_message_is_shown_in_any_language():
+    refused = ConnectionRefusedError(errno.ECONNREFUSED, "Connection refused")
+    with speaking("pt-BR"):
+        said = _(WARNING, message=joined("; ", [message_of(refused), _(WARNING, message=np.float64(0.5)), "sol {x}"]))
+    assert said == "aviso: conexão recusada; aviso: 0,5; sol {x}"
+    stored = unpack(english(said), json.loads(json.dumps(pack(said))))
+    assert stored == translate(stored) == "warning: Connection refused; warning: 0.5; sol {x}"
+    assert translate(stored, "pt-BR") == said
+    assert translate(pickle.loads(pickle.dumps(copy.deepcopy(stored))), "pt-BR") == said
+
+
+@pytest.mark.parametrize(
+    "packed", [None, {}, {"code": "{gone}", "parameters": {"a": 1}}, {"code": "{a.real}", "parameters": {"a": 1}}]
+)
+def test_a_row_with_no_usable_code_shows_its_english(packed):
+    assert translate(unpack("terminal {A}: overheated", packed), "pt-BR") == "terminal {A}: overheated"
+
+
+def test_errors_keep_their_message_and_plain_ones_their_text():
+    error = InstrumentError(in_drivers._(WARNING, message="x"))
+    assert (str(error), translate(message_of(error), "pt-BR")) == ("warning: x", "aviso: x")
+    assert translate(message_of(StationdError("Connection refused")), "pt-BR") == "Connection refused"
+    assert translate(unpack(""), "pt-BR") == ""
+
+
+@pytest.mark.parametrize("words", [("--language", "pt-BR", "-c", "x"), ("-c", "x", "--language=pt")])
+def test_any_command_takes_a_language(words):
+    assert "depois do nome do comando" in cli(*words).err
+    assert messages.language() == "en"
+    assert cli("status", "--language", "fr").status == 2

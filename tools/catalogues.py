@@ -1,0 +1,49 @@
+"""Lists the messages of these source files, by default of all, that have no Portuguese yet."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from babel.messages import Catalog
+from babel.messages.extract import extract_from_file
+from babel.messages.pofile import read_po, write_po
+
+ROOT = Path(__file__).resolve().parents[1]
+KEYWORDS = {"_": None, "N_": None, "ngettext": (1, 2)}
+METHODS = {".py": "python", ".html": "jinja2.ext:babel_extract", ".js": "javascript"}
+
+
+def source_files() -> Iterator[Path]:
+    for package in ("stationd", "drivers"):
+        yield from (path for path in sorted((ROOT / package).rglob("*")) if path.suffix in METHODS)
+
+
+def extract(files: Iterable[Path]) -> Catalog:
+    found = Catalog("pt_BR")
+    for path in files:
+        for _line, sentence, *_rest in extract_from_file(METHODS[path.suffix], path, KEYWORDS):  # type: ignore[arg-type]
+            found.add(sentence).flags.clear()
+    return found
+
+
+def translations() -> Catalog:
+    found = Catalog("pt_BR")
+    for path in sorted((ROOT / "stationd/locale/pt_BR").glob("*.po")):
+        with path.open("rb") as file:
+            for message in read_po(file, "pt_BR", abort_invalid=True):
+                if message.id and all(message.string if message.pluralizable else [message.string]):  # type: ignore[arg-type]
+                    found.add(message.id, message.string)
+    return found
+
+
+def untranslated(files: Iterable[Path]) -> Catalog:
+    missing, known = Catalog("pt_BR"), translations()
+    for message in extract(files):
+        if message.id and message.id not in known:
+            missing.add(message.id).flags.clear()
+    return missing
+
+
+if __name__ == "__main__":
+    chosen = [Path(name) for name in sys.argv[1:] if Path(name).suffix in METHODS] if sys.argv[1:] else source_files()
+    write_po(sys.stdout.buffer, untranslated(chosen), width=0, omit_header=True)
