@@ -41,8 +41,8 @@ def test_an_absent_instrument_is_told_and_cleared_though_the_file_has_broken(tmp
     assert "s3cret" not in log
 
 
-def test_a_stop_ends_a_look_that_hangs(tmp_path, monkeypatch):
-    monkeypatch.setattr(periodic, "FIRST_LOOK", 0)
+def test_a_stop_ends_a_check_that_hangs(tmp_path, monkeypatch):
+    monkeypatch.setattr(periodic, "FIRST_CHECK", 0)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with socket.create_server(("127.0.0.1", 0)) as mute:
         url = f"json://127.0.0.1:{mute.getsockname()[1]}/?rto=200"
