@@ -13,7 +13,9 @@ import numpy as np
 
 from stationd.archive import Archive
 from stationd.config import Instrument, Station
-from stationd.periods import DAY, HOUR, day_start, local
+from stationd.messages import N_, _, message_of, translate
+from stationd.periods import DAY, HOUR, day_start, iso, local
+from stationd.problems import lasting_problems
 from stationd.status import InstrumentStatus, Status, read_status
 from stationd.storage.database import DatabaseError, DatabaseMissing
 from stationd.storage.salvage import damaged_files
@@ -22,33 +24,39 @@ STATUS_LAG = 30
 """Seconds by which the status file may be behind."""
 
 MESSAGES = {
-    "never_run": "stationd has never run in {folder}. Start it, or point `state:` at the service's folder",
-    "daemon_stopped": "stationd is not running. Start it",
-    "daemon_silent": "stationd has not reported for {age}. Restart it",
+    "never_run": N_("stationd has never run in {folder}. Start it, or point `state:` at the service's folder"),
+    "daemon_stopped": N_("stationd is not running. Start it"),
+    "daemon_silent": N_("stationd has not reported for {age}. Restart it"),
     "instrument_failing": "{instrument}: {error}",
-    "instrument_silent": "{instrument} has given no reading for {age}",
-    "instrument_unread": "{instrument} has given no reading yet",
-    "channel_missing": "{channel} has no reading: {cause}",
-    "logger_clock": "the clock of {instrument} is {seconds:+d} s from the PC's. Set it, or correct `clock:`",
-    "clock_doubt": "the PC's clock is in doubt: {reason}",
-    "database_error": "the database cannot be used: {error}",
-    "database_damaged": "a damaged database was set aside as {file}. Check what was recovered, then move the file away",
+    "instrument_silent": N_("{instrument} has given no reading for {age}"),
+    "instrument_unread": N_("{instrument} has given no reading yet"),
+    "channel_missing": N_("{channel} has no reading: {cause}"),
+    "logger_clock": N_("the clock of {instrument} is {seconds:+d} s from the PC's. Set it, or correct `clock:`"),
+    "clock_doubt": N_("the PC's clock is in doubt: {reason}"),
+    "database_error": N_("the database cannot be used: {error}"),
+    "database_damaged": N_(
+        "a damaged database was set aside as {file}. Check what was recovered, then move the file away"
+    ),
     "spool_error": "{error}",
-    "disk_low": "only {megabytes} MB are free in {folder}. Free some space",
-    "reload_refused": "the station file was refused, and the old one still runs. Reload it once corrected: {error}",
+    "disk_low": N_("only {megabytes} MB are free in {folder}. Free some space"),
+    "reload_refused": N_("the station file was refused, and the old one still runs. Reload it once corrected: {error}"),
 }
-"""Every problem's code, with its text in English. The parameter `age` is in seconds."""
+"""The problems that show for only as long as their cause does. The parameter `age` is in seconds."""
 
 
 @dataclass(frozen=True)
 class Problem:
     code: str
     parameters: Mapping[str, Any]
+    """A lasting problem has `subject`, `since` and its own `text`."""
 
     @property
     def message(self) -> str:
+        """In the present language."""
+        if "text" in self.parameters:
+            return translate(self.parameters["text"])
         worded = {name: format_age(value) if name == "age" else value for name, value in self.parameters.items()}
-        return MESSAGES[self.code].format(**worded)
+        return _(MESSAGES[self.code], **worded)
 
 
 @dataclass(frozen=True)
@@ -117,7 +125,7 @@ def assess(station: Station, now: float | None = None) -> Health:
         except DatabaseMissing:
             pass
         except DatabaseError as error:
-            database_error = str(error)
+            database_error = message_of(error)
         file = archive.store.database.path
     free, total, folder = min(_disk(folder) for folder in (station.state, file.parent if file else station.state))
     health = Health(
@@ -142,6 +150,10 @@ def assess(station: Station, now: float | None = None) -> Health:
     problems += [Problem("database_damaged", {"file": str(kept)}) for kept in (damaged_files(file) if file else [])]
     if free < station.watch.disk_low and not station.watch.ignores("disk_low", ""):
         problems.append(Problem("disk_low", {"megabytes": free // 10**6, "folder": str(folder)}))
+    problems += [
+        Problem(one.code, {"subject": one.subject, "since": iso(one.since), "text": one.message})
+        for one in lasting_problems(station)
+    ]
     return replace(health, problems=tuple(problems))
 
 
@@ -152,15 +164,19 @@ def reload_reminder(station: Station) -> str:
         return ""
     with suppress(DatabaseError), Archive(station, timeout=2) as archive:
         if not any(event.kind == "reload" for event in archive.events(int(edited))):
-            return (
-                f"{station.path.name} was saved after the daemon read it. To apply it to new readings, run "
-                f"`sudo systemctl reload stationd`, or `kill -HUP {status.pid}`"
+            return _(
+                "{file} was saved after the daemon read it. To apply it to new readings, run "
+                "`sudo systemctl reload stationd`, or `kill -HUP {pid}`",
+                file=station.path.name,
+                pid=status.pid,
             )
     return ""
 
 
 def format_age(seconds: float) -> str:
-    for name, size in (("days", DAY), ("h", HOUR), ("min", 60)):
+    if abs(seconds) >= 2 * DAY:
+        return _("{days} days", days=round(seconds / DAY))
+    for name, size in (("h", HOUR), ("min", 60)):
         if abs(seconds) >= 2 * size:
             return f"{seconds / size:.0f} {name}"
     return f"{seconds:z.0f} s"

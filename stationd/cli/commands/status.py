@@ -5,6 +5,7 @@ import typer
 
 from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_table, warn
 from stationd.errors import UsageError
+from stationd.messages import _, language
 
 if TYPE_CHECKING:
     from stationd.monitor.health import Health, InstrumentHealth
@@ -22,24 +23,28 @@ def command(config: Config = None, json: Json = False) -> None:
         station = load(config)
     except ConfigError as error:
         raise UsageError(
-            f"{error}\nCorrect this to see the status. A running daemon keeps the file as it last read it, "
-            "but cannot start again with it"
+            _(
+                "{error}\nCorrect this to see the status. A running daemon keeps the file as it last read it, "
+                "but cannot start again with it",
+                error=error,
+            )
         ) from None
     if reminder := reload_reminder(station):
         warn(reminder)
     health, findings = assess(station), [finding for finding in saved_findings(station) if finding.open]
     ok = health.ok and not findings
     if json:
-        listed = [finding.as_json() for finding in findings]
+        listed = [finding.as_json(language()) for finding in findings]
         print_json({"station": station.name, "ok": ok, **_as_json(health), "findings": listed})
     else:
         _print(station.name, health)
-        print("\nAll is well." if ok else "\nNeeds attention:")
+        print()
+        print(_("All is well.") if ok else _("Needs attention:"))
         for problem in health.problems:
             print(f"- {problem.message}")
         said = {(problem.code, problem.parameters.get("instrument", "")) for problem in health.problems}
         for finding in (finding for finding in findings if finding.key not in said):
-            print(f"- {finding.message()} {finding.action()}")
+            print(f"- {finding.message(language())} {finding.action(language())}")
     if not ok:
         raise typer.Exit(1)
 
@@ -58,8 +63,8 @@ def _as_json(health: "Health") -> dict[str, Any]:
 def _state(one: "InstrumentHealth") -> str:
     """The error of a failing instrument follows under the table, where it has room."""
     if one.delivering:
-        return f"one poll failed: {one.error}" if one.error else "delivering"
-    return "failing" if one.error else "silent"
+        return _("one poll failed: {error}", error=one.error) if one.error else _("delivering")
+    return _("failing") if one.error else _("silent")
 
 
 def _print(name: str, health: "Health") -> None:
@@ -67,24 +72,34 @@ def _print(name: str, health: "Health") -> None:
     from stationd.periods import format_duration
 
     if health.started is None:
-        print(f"{name}: stationd is not running\n")
+        print(_("{station}: stationd is not running", station=name), end="\n\n")
     else:
-        print(f"{name}: stationd has been running for {format_age(health.time - health.started)}\n")
+        age = format_age(health.time - health.started)
+        print(_("{station}: stationd has been running for {age}", station=name, age=age), end="\n\n")
     rows = [
         (
             one.name,
             format_duration(one.interval),
-            "none" if one.age is None else f"{format_age(one.age)} ago",
-            "" if one.completeness is None else f"{one.completeness:.1%}",
-            _state(one) if health.daemon_alive else "not polled",
+            _("none") if one.age is None else _("{age} ago", age=format_age(one.age)),
+            "" if one.completeness is None else _("{share:.1%}", share=one.completeness),
+            _state(one) if health.daemon_alive else _("not polled"),
         )
         for one in health.instruments.values()
     ]
     if rows:
-        print_table(["instrument", ">interval", ">last reading", ">today", "state"], rows)
+        print_table([_("instrument"), ">" + _("interval"), ">" + _("last reading"), ">" + _("today"), _("state")], rows)
         print()
-    clock = {True: "synchronised", False: "not synchronised", None: "unknown"}[health.clock_synchronised]
-    held = f", and {health.spool_held} entries in memory only" if health.spool_held else ""
-    print(f"spool     {health.spool_bytes / 1000:.1f} kB waiting{held}")
-    print(f"disk      {health.disk_free / 1e9:.1f} of {health.disk_total / 1e9:.1f} GB free")
-    print(f"clock     {'in doubt' if health.clock_doubt else clock}")
+    clock = {True: _("synchronised"), False: _("not synchronised"), None: _("unknown")}[health.clock_synchronised]
+    waiting = health.spool_bytes / 1000
+    if health.spool_held:
+        print(
+            _(
+                "spool     {size:.1f} kB waiting, and {held} entries in memory only",
+                size=waiting,
+                held=health.spool_held,
+            )
+        )
+    else:
+        print(_("spool     {size:.1f} kB waiting", size=waiting))
+    print(_("disk      {free:.1f} of {total:.1f} GB free", free=health.disk_free / 1e9, total=health.disk_total / 1e9))
+    print(_("clock     {state}", state=_("in doubt") if health.clock_doubt else clock))
