@@ -6,10 +6,12 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
+from stationd.messages import N_, Message, english, pack, unpack
+
 Value = tuple[float, str, int]
 """A raw value, its stated unit, and its `Doubt`."""
 
-BUSY = "the computer was too busy, or asleep"
+BUSY = N_("the computer was too busy, or asleep")
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,13 @@ _NAMES = {kind: name for name, kind in _KINDS.items()}
 
 # JSON escapes both marks, so damage to one entry cannot hide the start of the next.
 _START = b"\x1e"
+_MESSAGE = "%message"
 _FRAME = re.compile(rb"\x1e([0-9a-f]{8}) ([^\x1e\n\0]+)\n?")
 
 
 def encode(entry: Entry) -> bytes:
     """One line: a record separator, the CRC-32 of the JSON, and the JSON."""
-    body = json.dumps([_NAMES[type(entry)], vars(entry)], separators=(",", ":")).encode()
+    body = json.dumps([_NAMES[type(entry)], _plain(vars(entry))], separators=(",", ":")).encode()
     return b"%s%08x %s\n" % (_START, zlib.crc32(body), body)
 
 
@@ -87,7 +90,7 @@ def decode(data: bytes) -> list[tuple[Entry | None, int]]:
         try:
             if zlib.crc32(frame[2]) != int(frame[1], 16):
                 continue
-            name, content = json.loads(frame[2])
+            name, content = json.loads(frame[2], object_hook=_revived)
             entry = _KINDS[name](**content)
         except (ValueError, KeyError, TypeError):
             continue
@@ -98,3 +101,16 @@ def decode(data: bytes) -> list[tuple[Entry | None, int]]:
     if at < len(data):
         found.append((None, len(data)))
     return found
+
+
+def _plain(value: Any) -> Any:
+    """Fit for JSON. A message becomes its English text, with its code and parameters if it has blanks."""
+    if isinstance(value, Message):
+        return {_MESSAGE: [english(value), pack(value)] if value.parameters else [english(value)]}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _revived(content: dict[str, Any]) -> Any:
+    return unpack(*content[_MESSAGE]) if _MESSAGE in content else content

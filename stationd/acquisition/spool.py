@@ -14,11 +14,18 @@ from stationd.acquisition.entries import Entry, decode, encode
 from stationd.acquisition.outage import Outage
 from stationd.files import sync_folder
 
-SUFFIX = ".v1"
+SUFFIX = ".v2"
+_READABLE = (".v1", SUFFIX)
+"""Version 1 has the same frames, with every text in plain English."""
 SEGMENT_BYTES = 1_000_000
 READ_BYTES = 100_000
 HELD_BYTES = 8_000_000
 """What may wait in memory while the disk is full: about five days of five channels at 20 s."""
+
+
+def segments_in(folder: Path) -> list[Path]:
+    """The files of a spool, oldest first."""
+    return sorted(path for path in folder.glob("*") if path.suffix in _READABLE)
 
 
 class Spool:
@@ -35,7 +42,7 @@ class Spool:
         self._descriptor: int | None = None
         self._active = ""
         # Each start begins a new segment, so nothing is ever written after a torn entry.
-        self._sizes = {path.name: path.stat().st_size for path in sorted(folder.glob(f"*{SUFFIX}"))}
+        self._sizes = {path.name: path.stat().st_size for path in segments_in(folder)}
 
     @property
     def held(self) -> int:

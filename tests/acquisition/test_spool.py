@@ -10,6 +10,7 @@ from stationd.acquisition.entries import Event, Poll, decode, encode
 from stationd.acquisition.spool import Spool
 from stationd.acquisition.writer import Writer
 from stationd.archive import Archive
+from stationd.messages import _, speaking, translate
 from tests.acquisition.rig import DAQ, START
 from tests.support import write_station
 
@@ -81,6 +82,16 @@ def test_junk_never_becomes_an_entry_or_hides_the_next(junk, cut):
 def test_values_come_back_to_the_bit():
     entry = Poll("dáq", -5, 1, "c", readings={"a": [0.1 + 0.2, "µV", 1], "b": [float("-inf"), "", 0]})
     assert decode(encode(entry)) == [(entry, len(encode(entry)))]
+
+
+def test_a_message_is_spooled_in_english_and_can_still_be_translated():
+    with speaking("pt-BR"):
+        cause = _("working again after {duration}", duration=_("{seconds} s", seconds=1.5))
+        line = encode(Poll("daq", 0, 1, "c", missing={"x": cause}, error="as a driver said it"))
+    ((entry, _end),) = decode(line)
+    assert (entry.missing["x"], entry.error) == ("working again after 1.5 s", "as a driver said it")
+    assert translate(entry.missing["x"], "pt-BR") == cause
+    assert "1,5 s" in cause
 
 
 @pytest.fixture
