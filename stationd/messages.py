@@ -18,6 +18,7 @@ __all__ = [
     "N_",
     "Message",
     "_",
+    "decimal",
     "english",
     "joined",
     "language",
@@ -89,6 +90,11 @@ def translate(text: str, into: str | None = None) -> str:
         return text
 
 
+def decimal(number: str, into: str | None = None) -> str:
+    """A number that is already a text, with the language's decimal mark."""
+    return number if (into or language()) == "en" else number.replace(".", ",")
+
+
 def english(text: str) -> str:
     """As plain text, for storing and for comparing."""
     return str(translate(text, "en"))
@@ -129,8 +135,8 @@ def _unpacked(value: Any) -> Any:
 
 def _worded(code: str, parameters: Any, plural: str, into: str) -> Message:
     def show(value: Any, spec: str) -> str:
-        if isinstance(value, Real) and not isinstance(value, Integral) and into != "en":
-            return format(value, spec).replace(".", ",")
+        if isinstance(value, Real) and not isinstance(value, Integral):
+            return decimal(format(value, spec), into)
         return format(translate(value, into), spec)
 
     if code == JOINED and "separator" in parameters:

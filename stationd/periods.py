@@ -1,10 +1,12 @@
 """Intervals, and the bounds of days and months in a station's zone."""
 
 import re
+from calendar import monthrange
 from datetime import UTC, date, datetime, timedelta, tzinfo
 
 import numpy as np
 
+from stationd.messages import _
 from stationd.series import Ints, distinct
 
 MINUTE = 60
@@ -25,25 +27,26 @@ _SECONDS = {
     }.items()
     for name in names.split()
 }
+_DAYS_AGO = {"today": 0, "hoje": 0, "yesterday": 1, "ontem": 1}
 
 
 def parse_duration(text: object) -> int:
     """Whole seconds in a text such as `20s`, `5 min` or `1mo`."""
     match = re.fullmatch(r"\s*(\d{1,9}(?:[.,]\d+)?)\s*([a-zê]*)\s*", str(text).lower())
     if match and not match[2]:
-        raise ValueError(f'"{text}" has no unit. Write it as "{text}s" or "{text}min"')
+        raise ValueError(_('"{text}" has no unit. Write it as "{text}s" or "{text}min"', text=text))
     if not match or match[2] not in _SECONDS:
-        raise ValueError(f'"{text}" is not a length of time. Write it like 20s, 5min, 1h, 1d or 1mo')
+        raise ValueError(_('"{text}" is not a length of time. Write it like 20s, 5min, 1h, 1d or 1mo', text=text))
     seconds = round(float(match[1].replace(",", ".")) * _SECONDS[match[2]], 6)
     if seconds < 1 or seconds % 1:
-        raise ValueError(f'"{text}" must be a whole number of seconds, from 1s up')
+        raise ValueError(_('"{text}" must be a whole number of seconds, from 1s up', text=text))
     return int(seconds)
 
 
 def parse_interval(text: object) -> int:
     seconds = parse_duration(text)
     if seconds > DAY and seconds != MONTH:
-        raise ValueError(f'"{text}" is too long: intervals run from 1s to 1d, or are 1mo')
+        raise ValueError(_('"{text}" is too long: intervals run from 1s to 1d, or are 1mo', text=text))
     return seconds
 
 
@@ -67,7 +70,7 @@ def parse_time(text: object, zone: tzinfo) -> int:
     """Unix time of `2007-08-11`, `2007-08-11 09:00` or the like. Without an offset it is on the zone's clock."""
     typed = re.sub(r"\s*(UTC|z)$", "Z", str(text).strip())
     if re.match(r"\d{1,2}[/.-]\d{1,2}[/.-]\d{2,4}", typed):
-        raise ValueError(f'"{text}": write the year first, then month and day, as in 2007-08-25')
+        raise ValueError(_('"{text}": write the year first, then month and day, as in 2007-08-25', text=text))
     parts = re.fullmatch(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[T\s]+(\d\d?)[:h](\d\d.*))?)?)?", typed)
     try:
         if not parts:
@@ -82,16 +85,45 @@ def parse_time(text: object, zone: tzinfo) -> int:
         if hour == 24 and (moment.minute or moment.second):
             raise ValueError
     except ValueError:
-        raise ValueError(f'"{text}" is not a date or time. Write it like 2007-08-11 or 2007-08-11 09:30') from None
+        raise ValueError(
+            _('"{text}" is not a date or time. Write it like 2007-08-11 or 2007-08-11 09:30', text=text)
+        ) from None
     moment += timedelta(days=hour == 24)
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset() and (moment.hour or moment.minute):
             raise ValueError(
-                f'"{text}" is repeated or skipped by a change of daylight-saving time in {zone}. '
-                f"Add the offset, as in {moment.isoformat(' ', 'minutes')}"
+                _(
+                    '"{text}" is repeated or skipped by a change of daylight-saving time in {zone}. '
+                    "Add the offset, as in {example}",
+                    text=text,
+                    zone=zone,
+                    example=moment.isoformat(" ", "minutes"),
+                )
             )
     return int(moment.timestamp())
+
+
+def parse_relative_time(text: object, zone: tzinfo, now: float) -> int:
+    """As `parse_time`, or a time counted from now. `today`, `yesterday` and `-7d` are midnights; `-2h` is not."""
+    typed = str(text).strip().lower()
+    if typed in ("now", "agora"):
+        return int(now)
+    if typed in _DAYS_AGO:
+        return day_start(local(now, zone).date() - timedelta(_DAYS_AGO[typed]), zone)
+    if not typed.startswith("-"):
+        return parse_time(text, zone)
+    seconds = parse_duration(typed[1:])
+    if seconds > 200 * 12 * MONTH:
+        raise ValueError(_('"{text}" is too long ago', text=text))
+    unit = _SECONDS[typed.lstrip("-0123456789., ")]
+    if unit < DAY or seconds % unit:
+        return int(now) - seconds
+    today = local(now, zone).date()
+    if unit == DAY:
+        return day_start(today - timedelta(seconds // DAY), zone)
+    year, month = divmod(today.year * 12 + today.month - 1 - seconds // MONTH, 12)
+    return day_start(date(year, month + 1, min(today.day, monthrange(year, month + 1)[1])), zone)
 
 
 def day_start(day: date, zone: tzinfo) -> int:

@@ -1,10 +1,10 @@
-from datetime import UTC
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
-from stationd.periods import DAY, HOUR, MONTH, edges, iso, month_of, parse_interval, parse_time
+from stationd.periods import DAY, HOUR, MONTH, edges, iso, month_of, parse_interval, parse_relative_time, parse_time
 from tests.support import at
 
 SAO_PAULO = ZoneInfo("America/Sao_Paulo")
@@ -67,3 +67,21 @@ def test_intervals():
     for typed in ("20", "1m", "0.5s", "2d", "0s"):
         with pytest.raises(ValueError, match=typed):
             parse_interval(typed)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("today", "2026-03-30 00:00"),
+        ("Ontem", "2026-03-29 00:00"),
+        ("-7d", "2026-03-23 00:00"),
+        ("-1mo", "2026-02-28 00:00"),
+        ("-24h", "2026-03-29 23:30"),
+        ("now", "2026-03-30 23:30"),
+        ("2026-01-02 03:04", "2026-01-02 03:04"),
+    ],
+)
+def test_times_counted_from_now_follow_the_stations_days(typed, meant):
+    zone = ZoneInfo("America/Sao_Paulo")
+    now = datetime(2026, 3, 30, 23, 30, tzinfo=zone).timestamp()
+    assert parse_relative_time(typed, zone, now) == datetime.fromisoformat(meant).replace(tzinfo=zone).timestamp()

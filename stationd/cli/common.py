@@ -6,6 +6,7 @@ import math
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ import typer
 
 from stationd.cli.language import adopt_language
 from stationd.errors import UsageError
-from stationd.messages import _, translate
+from stationd.messages import _, decimal, joined, message_of, translate
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -37,7 +38,9 @@ Config = Annotated[
 From = Annotated[
     str | None,
     typer.Option(
-        "--from", metavar="TIME", help="Start, included: 2007-08-11 or '2007-08-11 09:00', in the station's zone."
+        "--from",
+        metavar="TIME",
+        help="Start, included: 2007-08-11, '2007-08-11 09:00', today, yesterday or -7d, in the station's zone.",
     ),
 ]
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="End, not included.")]
@@ -59,19 +62,19 @@ def blaming(option: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise UsageError(f"{option}: {error}") from None
+        raise UsageError(joined(": ", [option, message_of(error)])) from None
 
 
 def period(station: "Station", start: str | None, end: str | None) -> tuple[int | None, int | None]:
     """`--from` and `--to` as Unix times."""
-    from stationd.periods import parse_time
+    from stationd.periods import parse_relative_time
 
     with blaming("--from"):
-        first = None if start is None else parse_time(start, station.zone)
+        first = None if start is None else parse_relative_time(start, station.zone, time.time())
     with blaming("--to"):
-        last = None if end is None else parse_time(end, station.zone)
+        last = None if end is None else parse_relative_time(end, station.zone, time.time())
     if first is not None and last is not None and last <= first:
-        raise UsageError("--to must come after --from. It is not included: for one day, give the next day's date")
+        raise UsageError(_("--to must come after --from. It is not included: for one day, give the next day's date"))
     return first, last
 
 
@@ -129,7 +132,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title:
 
 def number(value: float | None, digits: int = 1) -> str:
     """For a table; empty where there is no value."""
-    return "" if value is None or math.isnan(value) else f"{value:z.{digits}f}"
+    return "" if value is None or math.isnan(value) else decimal(f"{value:z.{digits}f}")
 
 
 @contextmanager

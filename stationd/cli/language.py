@@ -2,9 +2,13 @@
 
 import os
 import sys
+from typing import TYPE_CHECKING
 
 from stationd.errors import UsageError
-from stationd.messages import LANGUAGES, _, match_language, set_language
+from stationd.messages import LANGUAGES, _, language, match_language, set_language
+
+if TYPE_CHECKING:
+    from stationd.config import Station
 
 OPTION = "--language"
 
@@ -34,6 +38,13 @@ def choose_language(arguments: list[str]) -> list[str]:
 def adopt_language(of_station: str | None) -> None:
     if of_station and not _asked_for:
         set_language(of_station)
+
+
+def language_of_findings(station: "Station") -> str:
+    """Findings also follow `alerts.language`, where nothing else names a language."""
+    if not station.language and "language" in station.alerts.model_fields_set:
+        adopt_language(station.alerts.language)
+    return language()
 
 
 def forget_language() -> None:

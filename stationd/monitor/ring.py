@@ -9,6 +9,7 @@ import numpy as np
 
 from stationd.config import Station
 from stationd.config.model import RING_METHODS
+from stationd.messages import N_, _, speaking
 from stationd.methods.rings import RingGeometry
 from stationd.periods import DAY, day_start, local
 from stationd.radiometry.rings import ring_setting, ring_tolerance
@@ -18,14 +19,14 @@ MARGIN = 0.7
 """The share of the shadow's slack that the sun may use up. The rest is for a ring that is not set perfectly."""
 _HORIZON = 400  # days
 
-_WORDS = {
-    "axis": ("along the polar axis, {slope}towards the {side}", "ao longo do eixo polar, {slope}para o {side}"),
-    "level": ("sensor towards the {side} of the ring's centre", "sensor ao {side} do centro do anel"),
-    "north": ("north", "norte"),
-    "south": ("south", "sul"),
-    "up": ("up and ", "para cima e "),
-    "down": ("down and ", "para baixo e "),
-    "centre": ("at the equinox mark", "na marca do equinócio"),
+# By the side, and by whether the slope is up (1), down (-1) or too small to see.
+_ALONG_THE_AXIS = {
+    ("north", 1): N_("along the polar axis, up and towards the north"),
+    ("north", 0): N_("along the polar axis, towards the north"),
+    ("north", -1): N_("along the polar axis, down and towards the north"),
+    ("south", 1): N_("along the polar axis, up and towards the south"),
+    ("south", 0): N_("along the polar axis, towards the south"),
+    ("south", -1): N_("along the polar axis, down and towards the south"),
 }
 
 
@@ -41,16 +42,15 @@ class RingSetting:
 
     def direction(self, language: str = "en") -> str:
         """Which way `abs(millimetres)` goes."""
-
-        def say(word: str) -> str:
-            return _WORDS[word][language == "pt-BR"]
-
-        if abs(self.millimetres) < 0.5:
-            return say("centre")
-        if self.mount == "meo":
-            return say("level").format(side=say("south" if self.millimetres > 0 else "north"))
-        slope = say("up" if self.millimetres * self.latitude > 0 else "down") if abs(self.latitude) >= 1 else ""
-        return say("axis").format(slope=slope, side=say("north" if self.millimetres > 0 else "south"))
+        with speaking(language):
+            if abs(self.millimetres) < 0.5:
+                return _("at the equinox mark")
+            if self.mount == "meo" and self.millimetres > 0:
+                return _("sensor towards the south of the ring's centre")
+            if self.mount == "meo":
+                return _("sensor towards the north of the ring's centre")
+            slope = 0 if abs(self.latitude) < 1 else 1 if self.millimetres * self.latitude > 0 else -1
+            return _(_ALONG_THE_AXIS["north" if self.millimetres > 0 else "south", slope])
 
     def as_json(self, language: str = "en") -> dict[str, Any]:
         return {

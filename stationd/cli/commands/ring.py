@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from stationd.cli.common import OPERATE, Config, Json, blaming, load, print_json, print_table, warn
-from stationd.cli.findings import LanguageOption, language_of
+from stationd.cli.language import language_of_findings
 from stationd.errors import UsageError
 
 PANEL = OPERATE
@@ -22,7 +22,6 @@ def command(
     config: Config = None,
     date: Annotated[str | None, typer.Option(metavar="DAY", help="Plan from this day. Default: today.")] = None,
     moves: Annotated[int, typer.Option(metavar="N", min=0, max=366, help="How many moves to list.")] = 5,
-    language: LanguageOption = None,
     json: Json = False,
 ) -> None:
     """Show where to set each shadow ring today, and the next dates on which to move it."""
@@ -30,7 +29,7 @@ def command(
     from stationd.periods import parse_time
 
     station = load(config)
-    language = language_of(station, language)
+    language = language_of_findings(station)
     with blaming("--date"):
         now = time.time() if date is None else parse_time(date, station.zone)
     if not (plans := ring_plans(station, now, moves)):

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from stationd.cli.common import OPERATE, Config, Json, load, print_json
-from stationd.cli.findings import LanguageOption, language_of, print_findings
+from stationd.cli.findings import print_findings
+from stationd.cli.language import language_of_findings
 
 PANEL = OPERATE
 
@@ -13,7 +14,6 @@ PANEL = OPERATE
 def command(
     config: Config = None,
     days: Annotated[int, typer.Option(metavar="N", min=0, max=366, help="Days to examine before the newest.")] = 2,
-    language: LanguageOption = None,
     json: Json = False,
     for_daemon: Annotated[bool, typer.Option("--for-daemon", hidden=True)] = False,
 ) -> None:
@@ -27,7 +27,7 @@ def command(
         signal.alarm(TIME_LIMIT + 10)  # in case the daemon is killed, and cannot end this process
         text = sys.stdin.buffer.read().decode()
     station = parse_station(text, config) if text and config else load(config)
-    language = language_of(station, language)
+    language = language_of_findings(station)
     outcome = check_station(station, days=days)
     findings = [finding for finding in outcome.findings if finding.open]
     if json:
