@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stationd import messages
+from stationd.cli import language as command_line
 from stationd.cli.common import blaming
+from stationd.messages import _, ngettext
 
 if TYPE_CHECKING:
     from stationd.config import Station
@@ -17,31 +20,43 @@ if TYPE_CHECKING:
 LanguageOption = Annotated[
     str | None, typer.Option(metavar="L", help="Of the advice: en or pt-BR. Default: that of the alerts.")
 ]
+_MOST_ENTRIES = 20
+"""More exclusions than this are no longer pasted by hand."""
 
 
 def language_of(station: "Station", typed: str | None) -> str:
+    """The language of the advice: the command's, or where nothing has chosen one, that of the alerts."""
     from stationd.config.watch import parse_language
 
-    with blaming("--language"):
-        return station.alerts.language if typed is None else parse_language(typed)
+    if typed is not None:
+        with blaming("--language"):
+            return parse_language(typed)
+    chosen = command_line._asked_for or station.language or messages.language() != "en"
+    return messages.language() if chosen else station.alerts.language
 
 
 def print_findings(station: "Station", findings: Sequence["Finding"], language: str) -> None:
     """Advice that repeats is given once, and the exclusions come last as one section to paste."""
-    from stationd.monitor.watch.causes import finding_in
-    from stationd.periods import local
-
     width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 1000
-    print(f"{len(findings) or 'No'} finding{'s' * (len(findings) != 1)}.")
-    advised = set()
+    print(ngettext("{count} finding.", "{count} findings.", len(findings)) if findings else _("No findings."))
+    advised = {""}
     for finding in findings:
-        start, end = (f"{local(time, station.zone):%Y-%m-%d %H:%M}" for time in (finding.start, finding.end))
-        subject = f"{finding.kind} {finding.channel}".strip()
-        print(f"\n{subject}: {start} to {end}{', still open' * finding.open}")
+        print(f"\n{_heading(station, finding)}")
         action = finding.action(language)
-        for text in (finding_in(language, finding).message(language), *([] if action in advised else [action])):
+        for text in (finding.message(language), *([] if action in advised else [action])):
             print(textwrap.fill(text, width, initial_indent="  ", subsequent_indent="  "))
         advised.add(action)
-    if entries := [finding.exclusion.partition("\n")[2] for finding in findings if finding.exclusion]:
-        print(f"\nFor {station.path.name}, under its `exclusions:` if it has them already:\n")
-        print("exclusions:", *entries, sep="\n")
+    entries = [line for finding in findings for line in finding.exclusion.splitlines()[1:]]
+    if 0 < len(entries) <= _MOST_ENTRIES:
+        offer = _("In place of `stationd log accept`, you can add these exclusions to {file}:", file=station.path.name)
+        print(f"\n{offer}\n", "exclusions:", *entries, sep="\n")
+
+
+def _heading(station: "Station", finding: "Finding") -> str:
+    from stationd.periods import local
+
+    start, end = (f"{local(time, station.zone):%Y-%m-%d %H:%M}" for time in (finding.start, finding.end))
+    subject = f"{finding.kind} {finding.channel}".strip()
+    if finding.open:
+        return _("{subject}: {start} to {end}, still open", subject=subject, start=start, end=end)
+    return _("{subject}: {start} to {end}", subject=subject, start=start, end=end)

@@ -24,6 +24,15 @@ Kind = Literal[
     "spool_backlog",
     "disk_low",
     "relay_wear",
+    "channels_swapped",
+    "wrong_scale",
+    "reversed_leads",
+    "sensor_tilted",
+    "obstruction",
+    "dew",
+    "station_problem",
+    "publish_failing",
+    "ring_due",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
@@ -44,7 +53,9 @@ class AlertSettings(Section):
 def _ignored(text: str) -> str:
     kind, subject = (part.strip() for part in text.partition("/")[::2])
     if kind not in KINDS:
-        raise ValueError(f'"{kind}" is not a kind of finding. {suggest(kind, KINDS)}')
+        raise ValueError(
+            _('"{kind}" is not a kind of finding. {suggestion}', kind=kind, suggestion=suggest(kind, KINDS))
+        )
     return f"{kind}/{subject}" if subject else kind
 
 
@@ -55,7 +66,7 @@ def _irradiance(text: object) -> float:
 def _size(text: object) -> int:
     value, unit = split_number(text)
     if unit.upper() not in ("MB", "GB") or value < 0:
-        raise ValueError(f'"{text}" is not a size. Write it like 500 MB or 2 GB')
+        raise ValueError(_('"{text}" is not a size. Write it like 500 MB or 2 GB', text=text))
     return round(value * (10**6 if unit.upper() == "MB" else 10**9))
 
 

@@ -2,6 +2,7 @@ from dataclasses import asdict
 
 from stationd.cli.common import DATA, Config, From, Json, To, load, period, print_json, print_table, warn
 from stationd.cli.findings import LanguageOption, language_of, print_findings
+from stationd.messages import _
 
 PANEL = DATA
 
@@ -26,7 +27,7 @@ def command(
         print_json({"channels": channels, "findings": [finding.as_json(language) for finding in findings]})
         return
     print_table(
-        ["channel", ">samples", ">usable", "flags"],
+        [_("channel"), ">" + _("samples"), ">" + _("usable"), _("flags")],
         [
             (name, c.samples, c.usable, ", ".join(f"{flag} {count}" for flag, count in c.flags.items() if count))
             for name, c in counts.items()
@@ -36,4 +37,4 @@ def command(
     if findings or any(count.samples for count in counts.values()):
         print_findings(station, findings, language)
     else:
-        print("There are no samples in this period, so nothing could be checked.")
+        print(_("There are no samples in this period, so nothing could be checked."))

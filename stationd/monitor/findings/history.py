@@ -1,13 +1,17 @@
 """The history of findings, kept between two checks in one small file in the state folder."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from typing import Any
 
 from stationd.config import Station
 from stationd.files import read_json, write_json
+from stationd.messages import pack, unpack
 from stationd.monitor.findings.model import Finding
 
 _SUFFIX = "findings.json"
 _SPARE = 8192
+_QUOTED = ("cause", "message")
+"""The evidence that is a message, and is saved so that it can still be translated."""
 
 
 @dataclass
@@ -37,7 +41,7 @@ def load_history(station: Station) -> History:
     """Empty if the file is absent or damaged."""
     content = read_json(station.state_file(_SUFFIX))
     try:
-        records = [Record(**one | {"finding": Finding(**one["finding"])}) for one in content.get("records", ())]
+        records = [Record(**one | {"finding": _loaded(**one["finding"])}) for one in content.get("records", ())]
         for record in records:
             record.finding.as_json()
         return History(records, content.get("checked"), content.get("examined"), content.get("salt", ""))
@@ -47,7 +51,18 @@ def load_history(station: Station) -> History:
 
 def save_history(station: Station, history: History) -> None:
     """The file keeps spare room, so that the alert about a full disk can still be noted in it."""
-    write_json(station.state_file(_SUFFIX), asdict(history), spare=_SPARE)
+    records = [vars(record) | {"finding": _saved(record.finding)} for record in history.records]
+    write_json(station.state_file(_SUFFIX), vars(history) | {"records": records}, spare=_SPARE)
+
+
+def _saved(finding: Finding) -> dict[str, Any]:
+    packed = {name: pack(finding.evidence[name]) for name in _QUOTED if name in finding.evidence}
+    return vars(finding) | {"evidence": finding.plain_evidence, "packed": packed}
+
+
+def _loaded(evidence: dict[str, Any], spans: Any = (), packed: Any = (), **rest: Any) -> Finding:
+    quoted = {name: unpack(evidence[name], dict(packed).get(name)) for name in _QUOTED if name in evidence}
+    return Finding(**rest, evidence=evidence | quoted, spans=tuple((start, end) for start, end in spans))
 
 
 def saved_findings(station: Station) -> list[Finding]:

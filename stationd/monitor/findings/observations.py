@@ -10,7 +10,7 @@ import numpy as np
 
 from stationd.config import Station
 from stationd.monitor.findings.days import Day, Slots
-from stationd.monitor.findings.model import Finding, exclusion_entry
+from stationd.monitor.findings.model import Finding, exclusion_section
 from stationd.monitor.findings.sundial import explained
 from stationd.periods import DAY, HOUR
 from stationd.series import Mask
@@ -93,7 +93,7 @@ def _finding(station: Station, run: list[Observation], *, still: bool) -> Findin
 
 
 def with_exclusion(station: Station, finding: Finding) -> Finding:
-    if "spoilt" not in finding.evidence:
+    if not finding.spoilt:
         return finding
-    entry = exclusion_entry(station, finding.evidence["spoilt"], finding.start, finding.end, finding.title().lower())
+    entry = exclusion_section(station, finding.spoilt, finding.periods, finding.title("en").lower())
     return replace(finding, exclusion=entry)

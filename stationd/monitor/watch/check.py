@@ -13,6 +13,7 @@ from stationd.archive import Archive
 from stationd.archive.archive import BLOCK_ROWS, block_seconds
 from stationd.config import Station
 from stationd.errors import StationdError
+from stationd.messages import _, message_of
 from stationd.monitor.findings import samples
 from stationd.monitor.findings.calibrations import overdue
 from stationd.monitor.findings.current import from_status, low_disks, undecided
@@ -106,7 +107,7 @@ def _check_archive(update: HistoryUpdate, live: Status | None, days: int) -> boo
         update.forget(now)
         return True
     except DatabaseError as error:
-        log.error("the samples cannot be examined: %s", error)
+        log.error(_("the samples cannot be examined: {error}", error=message_of(error)))
         return False
     update.update(found, _from_archive, since)
     # The status alone says when an instrument has fallen silent. Only the gaps can for one channel.
@@ -133,11 +134,13 @@ def _alone(station: Station) -> Iterator[None]:
     station.state.mkdir(parents=True, exist_ok=True)
     # Read only, so that a file left by a check under sudo does not lock the service out.
     with os.fdopen(os.open(station.state_file("watch.lock"), os.O_RDONLY | os.O_CREAT, 0o644), "rb") as lock:
-        for _ in range(10 * _LOCK_WAIT):
+        for _attempt in range(10 * _LOCK_WAIT):
             with suppress(BlockingIOError):
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 break
             time.sleep(0.1)
         else:
-            raise StationdError(f"another `stationd watch` is still running in {station.state}. Try again later")
+            raise StationdError(
+                _("another `stationd watch` is still running in {folder}. Try again later", folder=station.state)
+            )
         yield

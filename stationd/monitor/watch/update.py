@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from stationd.config import Station
+from stationd.messages import _
 from stationd.monitor.findings.history import History, Record
 from stationd.monitor.findings.model import Finding
 from stationd.monitor.findings.observations import with_exclusion
@@ -17,6 +18,7 @@ KEPT = 31 * DAY
 MOST_KEPT = 200
 _SAME = MINUTE
 """The status and the gaps date one outage a little differently."""
+_OF_ANY_SUBJECT = ("station_problem", "publish_failing", "ring_due")
 
 
 class HistoryUpdate:
@@ -27,7 +29,8 @@ class HistoryUpdate:
         history.records = [
             record
             for record in history.records
-            if record.finding.channel in subjects and not station.watch.ignores(*record.finding.key)
+            if record.finding.channel in subjects or record.finding.kind in _OF_ANY_SUBJECT
+            if not station.watch.ignores(*record.finding.key)
         ]
         for record in history.records:
             # A destination that is new to the station file hears of what is open.
@@ -100,7 +103,7 @@ class HistoryUpdate:
         if finding.open:
             log.warning("%s: %s %s", finding.kind, finding.message(), finding.action())
         else:
-            log.info("%s has cleared: %s", finding.kind, finding.message())
+            log.info(_("{kind} has cleared: {message}", kind=finding.kind, message=finding.message()))
         for owed in record.owed.values():
             owed.append("open" if finding.open else "clear")
             # What came and went while nobody could be told is told once.
