@@ -14,3 +14,5 @@ class WebSettings(Section):
     """Asked for by the browser. ${VAR} is expanded."""
     token: SecretStr | None = None
     """For programs, sent as a bearer token. ${VAR} is expanded."""
+    logbook: bool = False
+    """Whether whoever has the password may write in the logbook. Without a password, nobody may."""

@@ -3,11 +3,13 @@
 import importlib.util
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from anyio import CapacityLimiter, to_thread
+from anyio import to_thread
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic_core import to_json
@@ -17,72 +19,92 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from stationd import __version__
 from stationd.errors import StationdError, UsageError
+from stationd.messages import LANGUAGES, _, language, message_of, translate
 from stationd.monitor.findings import KINDS, saved_findings
 from stationd.periods import DAY
 from stationd.results.explain import NoSample
-from stationd.web.access import Guard
+from stationd.web.access import Forbidden, Guard
 from stationd.web.api import ANSWERS, Answer, Call
 from stationd.web.charts import TooLarge
 from stationd.web.download import download
-from stationd.web.languages import COOKIE, LANGUAGES, language_of, texts
+from stationd.web.lanes import Busy, Lane
+from stationd.web.languages import COOKIE, texts
 from stationd.web.metrics import exposition
 from stationd.web.overview import present, problems_json
 from stationd.web.query import Query
 from stationd.web.source import Source
 
 HERE = Path(__file__).parent
-MOST_WAITING = 40
+MOST_DOWNLOADS = 2
 
-_STATUSES = {TooLarge: 413, UsageError: 400, NoSample: 404, StationdError: 503}
+_STATUSES = {TooLarge: 413, Busy: 429, Forbidden: 403, UsageError: 400, NoSample: 404, StationdError: 503}
+_TEMPLATES = Environment(loader=FileSystemLoader(HERE / "templates"), autoescape=True, undefined=StrictUndefined)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """Answers a request in a worker thread, when its lane has room."""
+
+    answer: Callable[[Request], Answer | Response]
+    lane: Lane
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async with AsyncExitStack() as turn:
+            try:
+                await turn.enter_async_context(self.lane.turn())
+                response = await to_thread.run_sync(self._respond, Request(scope))
+            except StationdError as error:
+                status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+                response = _json({"error": translate(message_of(error))}, status)
+            # A download is still being made while it is sent, and so it keeps its turn.
+            if not hasattr(response, "body_iterator"):
+                await turn.aclose()
+            await response(scope, receive, send)
+
+    def _respond(self, request: Request) -> Response:
+        result = self.answer(request)
+        return result if isinstance(result, Response) else _json(result)
 
 
 def build_app(source: Source, clock: Callable[[], float] = time.time) -> ASGIApp:
-    templates = Environment(loader=FileSystemLoader(HERE / "templates"), autoescape=True, undefined=StrictUndefined)
-
-    async def page(request: Request) -> Response:
-        language, name = language_of(request), source.archive.station.name
-        values = {"name": name, "version": __version__, "language": language, "languages": LANGUAGES}
-        response = HTMLResponse(templates.get_template("page.html").render(values, t=texts(language)))
-        if "lang" in request.query_params:
-            response.set_cookie(COOKIE, language, max_age=365 * DAY, httponly=True)
-        return response
-
-    def endpoint(
-        work: Callable[[Call], Answer | Response], lane: CapacityLimiter
-    ) -> Callable[[Request], Awaitable[Response]]:
-        def answer(request: Request) -> Response:
+    def route(path: str, work: Callable[[Call], Answer | Response], lane: Lane) -> Route:
+        def answer(request: Request) -> Answer | Response:
             archive = source.archive
             query = Query(request.query_params, archive.station)
-            try:
-                result = work(Call(archive, query, language_of(request), int(clock()), source.edition, source.refused))
-            except StationdError as error:
-                return _json({"error": str(error)}, next(s for kind, s in _STATUSES.items() if isinstance(error, kind)))
-            return result if isinstance(result, Response) else _json(result)
+            return work(Call(archive, query, int(clock()), source.edition, source.refused))
 
-        async def queue(request: Request) -> Response:
-            if lane.statistics().tasks_waiting >= MOST_WAITING:
-                return _json({"error": "the dashboard is busy. Try again in a moment"}, 429)
-            return await to_thread.run_sync(answer, request, limiter=lane)
+        return Route(path, Endpoint(answer, lane), methods=["GET"])
 
-        return queue
+    def dashboard(request: Request) -> Response:
+        return _page(request, "page.html", name=source.archive.station.name)
 
     # Few threads bound the load on the daemon's machine; separate lanes keep health from waiting behind a chart.
-    quick, reading, searching = CapacityLimiter(2), CapacityLimiter(2), CapacityLimiter(1)
-    lanes = {"station": quick, "now": quick, "findings": searching}
+    # What needs no database has a lane of its own, so that the page comes up and says why the rest does not.
+    plain, quick, reading, searching = Lane(2), Lane(2), Lane(2), Lane(1, patience=50)
+    lanes = {"station": plain, "now": quick, "findings": searching}
     routes = [
-        Route("/", page),
-        Route("/healthz", endpoint(_healthz, quick)),
-        Route("/metrics", endpoint(_metrics, quick)),
-        Route("/api/export.csv", endpoint(download, reading)),
-        *(Route(f"/api/{name}", endpoint(work, lanes.get(name, reading))) for name, work in ANSWERS.items()),
+        Route("/", Endpoint(dashboard, plain), methods=["GET"]),
+        route("/healthz", _healthz, quick),
+        route("/metrics", _metrics, quick),
+        route("/api/export.csv", download, Lane(MOST_DOWNLOADS, patience=25)),
+        *(route(f"/api/{name}", work, lanes.get(name, reading)) for name, work in ANSWERS.items()),
         Mount("/static", StaticFiles(directory=HERE / "static")),
         Mount("/uplot", StaticFiles(directory=_uplot_folder())),
     ]
-    return Guard(GZipMiddleware(Starlette(routes=routes), compresslevel=1), source.access)
+    app = GZipMiddleware(Starlette(routes=routes), compresslevel=1)
+    return Guard(app, source.access, lambda: source.archive.station.language)
+
+
+def _page(request: Request, template: str, **values: Any) -> Response:
+    common = {"_": _, "version": __version__, "language": language(), "languages": LANGUAGES}
+    response = HTMLResponse(_TEMPLATES.get_template(template).render(common | values, texts=texts(language())))
+    if "lang" in request.query_params:
+        response.set_cookie(COOKIE, language(), max_age=365 * DAY, httponly=True)
+    return response
 
 
 def _healthz(call: Call) -> Response:
@@ -92,7 +114,7 @@ def _healthz(call: Call) -> Response:
         "daemon": found.health.daemon_alive,
         "database": not found.database_error,
         "instruments": {name: one.delivering for name, one in found.health.instruments.items()},
-        "problems": problems_json(found.health, call.language),
+        "problems": problems_json(found.health),
     }
     return _json(answer, 200 if found.delivering else 503)
 
@@ -114,5 +136,5 @@ def _uplot_folder() -> Path:
     """Found without importing the package, whose Python side is not needed."""
     spec = importlib.util.find_spec("uplot")
     if spec is None or spec.origin is None:
-        raise StationdError("the dashboard's charts need the package uplot-python. Install it")
+        raise StationdError(_("the dashboard's charts need the package uplot-python. Install it"))
     return Path(spec.origin).parent / "static"

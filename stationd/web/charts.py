@@ -11,6 +11,7 @@ from stationd.archive.archive import Hourly
 from stationd.config import Station
 from stationd.errors import UsageError
 from stationd.flags import flag_names
+from stationd.messages import _
 from stationd.periods import DAY, HOUR, MINUTE, edges
 from stationd.radiometry.sun import sun_at
 from stationd.series import Array, Ints, Series
@@ -107,7 +108,7 @@ def read_hours(archive: Archive, names: Sequence[str], start: int, end: int) -> 
     if (end - start) // HOUR * len(names) > MOST_HOURS:
         first, last = archive.extent(names) or (start, start)
         if (min(end, last) - max(start, first)) // HOUR * len(names) > MOST_HOURS:
-            raise TooLarge("that is too much for one request. Ask for a shorter period or fewer channels")
+            raise TooLarge(_("that is too much for one request. Ask for a shorter period or fewer channels"))
     return archive.hourly(names, start - start % HOUR, end)
 
 

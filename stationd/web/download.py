@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from starlette.responses import Response, StreamingResponse
 
+from stationd.messages import _
 from stationd.periods import DAY, local
 from stationd.results.export import stream_csv
 from stationd.web.api import Call
@@ -19,7 +20,7 @@ def download(call: Call) -> Response:
     archive, query, station = call.archive, call.query, call.archive.station
     (start, end), names, raw = query.period(call.now, DAY), query.channels(), query.switch("raw")
     if count_samples(read_hours(archive, names, start, end), start, end) > MOST_SAMPLES:
-        raise TooLarge("that is too much for one download. Ask for a shorter period, or use `stationd export`")
+        raise TooLarge(_("that is too much for one download. Ask for a shorter period, or use `stationd export`"))
     chosen = names if "channel" in query else []
     pieces: Iterator[str] = stream_csv(archive, chosen, start, end, every=query.interval("every"), raw=raw)
     days = dict.fromkeys(local(time, station.zone).date().isoformat() for time in (start, end - 1))

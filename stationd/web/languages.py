@@ -1,43 +1,59 @@
-"""The page's texts, and the choice of their language."""
+"""The choice of a request's language, and the texts that the page's scripts need in it."""
 
-import json
 import re
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from starlette.requests import Request
+from babel.messages.extract import extract_from_file
+from starlette.requests import HTTPConnection
 
 from stationd.flags import BY_NAME, MEANINGS
-from stationd.monitor.health import Problem, format_age
-from stationd.monitor.watch.causes import cause_in
+from stationd.messages import N_, _, language, match_language, speaking, translate
 
-LANGUAGES = ("en", "pt-BR")
 COOKIE = "stationd-language"
-_QUOTED = ("error", "cause", "reason")
-"""The parameters of a problem that are sentences themselves."""
+
+WITHHELD = {"reload_refused": N_("the station file was refused, and the old one still runs. Run `stationd check`")}
+"""Said in place of a problem or an event whose own text may quote the station file, and so a mistyped secret."""
+QUANTITIES = {
+    "ghi": N_("global"),
+    "dhi": N_("diffuse"),
+    "dni": N_("direct"),
+    "gti": N_("tilted"),
+    "temperature": N_("temperature"),
+    "pressure": N_("pressure"),
+    "humidity": N_("humidity"),
+    "sunshine": N_("sunshine"),
+}
 
 
-@cache
-def texts(language: str) -> dict[str, Any]:
-    own = json.loads((Path(__file__).parent / "texts" / f"{language}.json").read_text(encoding="utf-8"))
-    return {"flags": {name: MEANINGS[flag] for name, flag in BY_NAME.items()}, **own}
-
-
-def language_of(request: Request) -> str:
-    """From ?lang=, else the last such choice, else the browser's preferences."""
+def language_of(request: HTTPConnection, default: str | None = None) -> str:
+    """From ?lang=, else the last such choice, else the browser's preferences, else the station's or the command's."""
     accepted = re.findall(r"([\w-]+)\s*(?:;\s*q=([01](?:\.\d*)?))?", request.headers.get("accept-language", ""))
     preferred = [tag for tag, q in sorted(accepted, key=lambda one: -float(one[1] or 1)) if float(q or 1)]
     wishes = (request.query_params.get("lang", ""), request.cookies.get(COOKIE, ""), *preferred)
-    known = {language[:2]: language for language in LANGUAGES}
-    return next((known[code] for wish in wishes if (code := wish.partition("-")[0].lower()) in known), LANGUAGES[0])
+    return next(filter(None, map(match_language, wishes)), default or language())
 
 
-def wording(problem: Problem, language: str) -> str:
-    """In English unless the language has a text for it."""
-    text: str | None = texts(language)["problems"].get(problem.code)
-    age = format_age(problem.parameters.get("age", 0)).replace("days", texts(language)["day_unit"])
-    quoted = {key: cause_in(language, problem.parameters[key]) for key in _QUOTED if key in problem.parameters}
-    problem = replace(problem, parameters={**problem.parameters, **quoted})
-    return problem.message if text is None else text.format(**{**problem.parameters, "age": age})
+def shown(code: str, message: str) -> str:
+    """The text of a problem or an event, in the present language."""
+    return _(WITHHELD[code]) if code in WITHHELD else translate(message)
+
+
+@cache
+def texts(name: str) -> dict[str, Any]:
+    """What the page is given for its scripts. `sentences` keep their blanks, which `_` in common.js fills."""
+    with speaking(name):
+        return {
+            "sentences": {sentence: _(sentence) for sentence in _sentences_of_scripts()},
+            "flags": {flag: _(MEANINGS[bit]) for flag, bit in BY_NAME.items()},
+            "quantities": {quantity: _(words) for quantity, words in QUANTITIES.items()},
+            "problems": {code: _(sentence) for code, sentence in WITHHELD.items()},
+        }
+
+
+@cache
+def _sentences_of_scripts() -> list[str]:
+    scripts = sorted(Path(__file__).with_name("static").glob("*.js"))
+    options = {"parse_template_string": True}
+    return [str(found[1]) for path in scripts for found in extract_from_file("javascript", path, options=options)]

@@ -5,6 +5,7 @@ import ipaddress
 import socket
 
 from stationd.errors import StationdError
+from stationd.messages import _, message_of
 
 
 class PortBusy(StationdError):
@@ -24,8 +25,10 @@ def listen(host: str, port: int) -> socket.socket:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
-            raise PortBusy(f"port {port} of {host} is already in use. Choose another with --port") from None
-        raise StationdError(f"cannot listen on {host}, port {port}: {error.strerror}") from None
+            busy = _("port {port} of {host} is already in use. Choose another with --port", port=port, host=host)
+            raise PortBusy(busy) from None
+        cause = message_of(error)
+        raise StationdError(_("cannot listen on {host}, port {port}: {cause}", host=host, port=port, cause=cause)) from None
 
 
 def url_of(listener: socket.socket) -> str:

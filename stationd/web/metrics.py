@@ -51,5 +51,6 @@ def _gauges(
         values = [([key, station.channels[key].unit], getattr(row, field)[0]) for key, row in found.latest.items()]
         yield f"channel_{name}", meaning, ["channel", "unit"], values
     codes = [problem.code for problem in health.problems]
-    yield "problems", "Problems that need the operator.", ["code"], [([code], codes.count(code)) for code in MESSAGES]
+    counts = [([code], codes.count(code)) for code in (*MESSAGES, *codes)]
+    yield "problems", "Problems that need the operator.", ["code"], counts
     yield "open_findings", "Findings that have not cleared.", ["kind"], [([k], n) for k, n in open_findings.items()]

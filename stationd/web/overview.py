@@ -11,13 +11,13 @@ from stationd import __version__
 from stationd.archive import Archive
 from stationd.config import Channel, Station
 from stationd.flags import flag_names
+from stationd.messages import message_of, translate
 from stationd.monitor.health import STATUS_LAG, Health, assess
-from stationd.monitor.watch.causes import cause_in
 from stationd.periods import DAY, HOUR, MINUTE, day_start, local
 from stationd.radiometry.sun import sun_at
 from stationd.storage.database import DatabaseError
 from stationd.storage.points import Stored
-from stationd.web.languages import wording
+from stationd.web.languages import shown
 
 WORTH_SEEING = 2 * HOUR
 """Until a day has had this much sun, the first view starts with the day before."""
@@ -84,31 +84,32 @@ def present(archive: Archive, now: int) -> Present:
         with archive.store.transaction() as tx:
             oldest = tx.points.first_time()
     except DatabaseError as error:
-        return Present(health, {}, str(error))
+        return Present(health, {}, message_of(error))
     return Present(health, {name: stored for name, stored in latest.items() if len(stored)}, "", oldest)
 
 
-def now_json(station: Station, found: Present, language: str) -> dict[str, Any]:
+def now_json(station: Station, found: Present) -> dict[str, Any]:
     health, now = found.health, int(found.health.time)
     newest = max((int(stored.time[0]) for stored in found.latest.values()), default=None)
-    shown = ("daemon_alive", "started", "spool_bytes", "disk_free", "disk_total", "clock_synchronised")
+    public = ("daemon_alive", "started", "spool_bytes", "disk_free", "disk_total", "clock_synchronised")
     instruments = {
-        name: asdict(one) | {"error": cause_in(language, one.error)} for name, one in health.instruments.items()
+        name: vars(one) | {"error": translate(one.error), "missing": {k: translate(v) for k, v in one.missing.items()}}
+        for name, one in health.instruments.items()
     }
     return {
         "time": now,
         "oldest": found.oldest,
         "newest": newest,
         "opening": _opening(station, now if newest is None else newest - 1),
-        "database_error": cause_in(language, found.database_error),
+        "database_error": translate(found.database_error),
         "channels": {name: _newest(station, name, stored, now) for name, stored in found.latest.items()},
-        "health": {key: value for key, value in asdict(health).items() if key in shown}
-        | {"instruments": instruments, "problems": problems_json(health, language)},
+        "health": {key: value for key, value in vars(health).items() if key in public}
+        | {"instruments": instruments, "problems": problems_json(health)},
     }
 
 
-def problems_json(health: Health, language: str) -> list[dict[str, str]]:
-    return [{"code": problem.code, "message": wording(problem, language)} for problem in health.problems]
+def problems_json(health: Health) -> list[dict[str, str]]:
+    return [{"code": problem.code, "message": shown(problem.code, problem.message)} for problem in health.problems]
 
 
 def _newest(station: Station, name: str, stored: Stored, now: int) -> dict[str, Any]:

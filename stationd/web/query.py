@@ -6,6 +6,7 @@ from starlette.datastructures import QueryParams
 
 from stationd.config import Station
 from stationd.errors import UsageError
+from stationd.messages import _, message_of
 from stationd.periods import DAY, parse_interval, parse_time
 from stationd.web.charts import TooLarge
 
@@ -25,25 +26,25 @@ class Query:
         text = self._given.get(name)
         if text is None:
             if default is None:
-                raise UsageError(f"{name} is missing. Give a time, as in {name}=2007-08-11T15:00Z")
+                raise UsageError(_("{name} is missing. Give a time, as in {name}=2007-08-11T15:00Z", name=name))
             return default
         if re.fullmatch(r"-?[0-9]{1,12}", text) and not re.fullmatch(r"[0-9]{4}", text):
             if not _EARLIEST < int(text) < _LATEST:
-                raise UsageError(f"{name}: {text} is out of range. Unix times are in seconds")
+                raise UsageError(_("{name}: {text} is out of range. Unix times are in seconds", name=name, text=text))
             return int(text)
         try:
             return parse_time(text, self._station.zone)
         except ValueError as error:
-            raise UsageError(f"{name}: {error}") from None
+            raise UsageError(_("{name}: {error}", name=name, error=message_of(error))) from None
 
     def period(self, now: int, default: int, longest: int = 100 * YEAR) -> tuple[int, int]:
         """`from` and `to`. Without them it is `default` seconds long, and ends now."""
         end = self.time("to", now + 1)
         start = self.time("from", end - default)
         if end <= start:
-            raise UsageError("to must come after from")
+            raise UsageError(_("to must come after from"))
         if end - start > longest:
-            raise TooLarge(f"that is too long for one request. Ask for at most {longest // DAY} days")
+            raise TooLarge(_("that is too long for one request. Ask for at most {days} days", days=longest // DAY))
         return start, end
 
     def channels(self) -> list[str]:
@@ -53,23 +54,23 @@ class Query:
 
     def channel(self) -> str:
         if len(self._given.getlist("channel")) != 1:
-            raise UsageError("name one channel, as in channel=ghi")
+            raise UsageError(_("name one channel, as in channel=ghi"))
         return self.channels()[0]
 
     def count(self, name: str, default: int, most: int) -> int:
         text = self._given.get(name, str(default))
         if not re.fullmatch(r"[0-9]{1,9}", text) or not 1 <= int(text) <= most:
-            raise UsageError(f"{name} must be a whole number from 1 to {most}")
+            raise UsageError(_("{name} must be a whole number from 1 to {most}", name=name, most=most))
         return int(text)
 
     def switch(self, name: str) -> bool:
         text = self._given.get(name, "false").lower()
         if text not in ("true", "1", "false", "0"):
-            raise UsageError(f"{name} must be true or false")
+            raise UsageError(_("{name} must be true or false", name=name))
         return text in ("true", "1")
 
     def interval(self, name: str) -> int | None:
         try:
             return parse_interval(self._given[name]) if name in self._given else None
         except ValueError as error:
-            raise UsageError(f"{name}: {error}") from None
+            raise UsageError(_("{name}: {error}", name=name, error=message_of(error))) from None

@@ -5,6 +5,7 @@ import logging
 from stationd.archive import Archive
 from stationd.config import Station, load_station
 from stationd.errors import StationdError
+from stationd.messages import _, message_of
 from stationd.web.access import Access, access_for
 
 log = logging.getLogger("stationd")
@@ -35,7 +36,7 @@ class Source:
             self._access = access_for(station.web, self._host)
             before, self.archive = self.archive, Archive(station, timeout=LOCK_WAIT)
         except (StationdError, OSError) as error:
-            log.warning("the dashboard keeps the earlier station file: %s", error)
+            log.warning(_("the dashboard keeps the earlier station file: {error}", error=message_of(error)))
             self.refused = True
         else:
             self.refused = False

@@ -1,6 +1,6 @@
 // Two months of daily irradiation and completeness.
 
-import { $, button, element, fill, latestOnly, number, percent, styled, texts, unitName } from "./common.js";
+import { $, _, button, element, fill, latestOnly, number, percent, styled, unitName } from "./common.js";
 import { isIrradiance, showPeriod } from "./curves.js";
 import { formatDate, fromWall, isoDate, wall } from "./time.js";
 
@@ -39,7 +39,7 @@ function draw({ channel: name, days }) {
     const figure = number(value(day), Math.abs(value(day)) < 100 ? 1 : 0);
     const kind = day.completeness < COMPLETE ? ".day.partial" : ".day";
     const made = button(kind, () => showPeriod(day.from, day.to, name), label, element("b", figure));
-    made.title = `${day.date}: ${figure} ${unit}, ${percent(day.completeness)} ${texts.complete}`;
+    made.title = `${day.date}: ${figure} ${unit}, ${percent(day.completeness)} ${_("complete")}`;
     made.setAttribute("aria-label", made.title);
     return styled(made, {
       "--share": percent(Math.max(value(day), 0) / highest),
@@ -59,7 +59,7 @@ function draw({ channel: name, days }) {
   }
 
   fill("calendar", grid(month - 1), grid(month));
-  fill("calendar-help", `${summed ? texts.daily_sum : texts.daily_mean} (${unit || name}). ${texts.calendar_help}`);
+  fill("calendar-help", `${summed ? _("Measured daily irradiation") : _("Daily mean")} (${unit || name}). ${_("A red bar is the part of a day without usable values.")}`);
 }
 
 $("calendar-channel").onchange = () => loadCalendar();

@@ -4,7 +4,9 @@ export const language = document.documentElement.lang;
 export const texts = JSON.parse(document.getElementById("texts").textContent);
 export const $ = (id) => document.getElementById(id);
 
-export const say = (key, values = {}) => texts[key].replace(/\{(\w+)\}/g, (_, name) => values[name]);
+// A whole sentence with named blanks, in the page's language. The server finds these calls, and sends their texts.
+export const _ = (sentence, values = {}) =>
+  (texts.sentences[sentence] ?? sentence).replace(/\{(\w+)\}/g, (blank, name) => values[name]);
 
 // Children are added as text, never as markup, so nothing from the station file can run.
 export function element(selector, ...children) {
@@ -67,7 +69,7 @@ export async function get(path, parameters, seconds = 60) {
     const signal = AbortSignal.timeout(seconds * 1000);
     response = await fetch(address(path, { ...parameters, lang: language }), { signal });
   } catch {
-    throw new Error(texts.no_answer);
+    throw new Error(_("The server is not answering."));
   }
   const body = await response.json().catch(() => ({ error: `HTTP ${response.status}` }));
   if (body.error) throw new Error(body.error);

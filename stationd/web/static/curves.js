@@ -1,6 +1,6 @@
 // The chart card: the period, the channels shown, and the download of both.
 
-import { $, address, button, element, fill, latestOnly, say, styled, texts } from "./common.js";
+import { $, _, address, button, element, fill, latestOnly, styled } from "./common.js";
 import { explain } from "./explain.js";
 import { Plot } from "./plot.js";
 import { DAY, dayStart, duration, fromWall, isoDate, period, wall } from "./time.js";
@@ -24,8 +24,8 @@ export function setStation(described) {
   if (!shown.length) shown = main.length ? main.map((channel) => channel.name) : names.slice(0, 1);
   const measured = station.channels.filter((channel) => channel.instrument);
   const chosen = $("raw").value;
-  const option = ({ name }) => new Option(`${texts.raw_against}: ${name}`, name, false, name === chosen);
-  $("raw").replaceChildren(new Option(`${texts.raw_against}…`, ""), ...measured.map(option));
+  const option = ({ name }) => new Option(`${_("Raw against corrected")}: ${name}`, name, false, name === chosen);
+  $("raw").replaceChildren(new Option(`${_("Raw against corrected")}…`, ""), ...measured.map(option));
   drawChips();
   loaded = {};
 }
@@ -33,7 +33,7 @@ export function setStation(described) {
 // Called with each /api/now. A view that reaches the present is read again when there is something new to draw.
 export function follow(latest) {
   now = latest;
-  if (now.database_error) return note(texts.no_chart);
+  if (now.database_error) return note(_("The chart returns when the database does."));
   if (loading) return;
   const due = now.time - loaded.time >= loaded.resolution / 20;
   const fresh = now.newest !== loaded.newest && view?.to > (loaded.newest ?? 0);
@@ -111,7 +111,7 @@ function panels() {
   for (const channel of drawn) {
     const key = channel.unit || `${channel.name}?`;
     const sky = [
-      { name: texts.extraterrestrial, colour: "--sky", unit: channel.unit, sky: true },
+      { name: _("Extraterrestrial"), colour: "--sky", unit: channel.unit, sky: true },
       answer.extraterrestrial,
     ];
     groups.set(key, [...(groups.get(key) ?? (isIrradiance(channel) ? [sky] : [])), pair(channel)]);
@@ -119,7 +119,7 @@ function panels() {
   const compared = station.channels.find(({ name }) => name === $("raw").value && answer.channels[name]?.raw);
   if (!compared) return [...groups.values()];
   const { time, span, step, raw, raw_units } = answer.channels[compared.name];
-  const line = { name: texts.raw, colour: "--ink", unit: raw_units.join(", "), raw: true };
+  const line = { name: _("Raw"), colour: "--ink", unit: raw_units.join(", "), raw: true };
   return [...groups.values(), [pair(compared), [line, { time, span, step, value: raw }]]];
 }
 
@@ -142,11 +142,11 @@ function draw() {
   );
   const empty = Object.values(answer.channels).every((curve) => !curve.time.length);
   const rawMissing = $("raw").value && !answer.channels[$("raw").value]?.raw;
-  note(empty ? texts.no_data : rawMissing ? texts.zoom_for_raw : "");
-  fill("resolution", loaded.resolution ? say("binned", { width: duration(loaded.resolution) }) : texts.each_sample);
+  note(empty ? _("There is no data in this period.") : rawMissing ? _("Zoom in to see the raw readings.") : "");
+  fill("resolution", loaded.resolution ? _("Means of {width}, with the lowest and highest.", { width: duration(loaded.resolution) }) : _("Every sample is shown."));
   const gapLine = (gap) =>
-    element("li", `${texts.gap} · ${gap.channel || gap.instrument} · ${period(gap.from, gap.to)}: ${gap.cause}`);
-  const more = answer.gaps.length > GAPS_LISTED && element("li", texts.more_gaps);
+    element("li", `${_("Gap")} · ${gap.channel || gap.instrument} · ${period(gap.from, gap.to)}: ${gap.cause}`);
+  const more = answer.gaps.length > GAPS_LISTED && element("li", _("There are shorter gaps too. Zoom in to list them."));
   fill("gaps", answer.gaps.slice(0, GAPS_LISTED).map(gapLine), more);
 }
 
@@ -168,7 +168,7 @@ function drawChips() {
       button(".chip", () => toggle(name), name),
       { "--colour": `var(${colour})` },
     );
-  const sky = station.channels.some(isIrradiance) ? [element("span.quiet.key.sky", texts.extraterrestrial)] : [];
+  const sky = station.channels.some(isIrradiance) ? [element("span.quiet.key.sky", _("Extraterrestrial"))] : [];
   $("chips").replaceChildren(...station.channels.map(chip), ...sky);
   markChips();
 }

@@ -1,6 +1,6 @@
 // The dialog that follows one value from its reading to its result.
 
-import { $, element, fill, latestOnly, number, precise, prose, say, texts, unitName } from "./common.js";
+import { $, _, element, fill, latestOnly, number, precise, prose, texts, unitName } from "./common.js";
 import { moment } from "./time.js";
 
 const amount = (value, unit) => `${precise(value)} ${unitName(unit ?? "")}`;
@@ -19,7 +19,7 @@ const ask = latestOnly(show, (message) => fill("explain-body", element("p.row", 
 // `when` is a sample's time, or the bounds of a bin whose highest sample is wanted.
 export function explain(channel, when) {
   fill("explain-title", channel);
-  fill("explain-body", element("p.row.quiet", texts.loading));
+  fill("explain-body", element("p.row.quiet", _("Loading…")));
   $("explain").showModal();
   ask("explain", { channel, ...when });
 }
@@ -30,35 +30,35 @@ function show(account) {
   const steps = [
     reading &&
       step(
-        texts.reading,
+        _("Reading"),
         amount(reading.raw, reading.unit),
         [reading.instrument, reading.input, reading.import?.file].filter(Boolean).join(" · "),
       ),
     calibration &&
       step(
-        texts.calibration,
+        _("Calibration"),
         calibrated(calibration, reading.raw, unit),
         listed(Object.entries(calibration.settings ?? {})),
         calibration.sensor,
       ),
     ...account.steps.map((one) => method(one, unit)),
     ...account.flags.map((flag) =>
-      step(`⚑ ${flag.name}`, texts.flags[flag.name] ?? flag.meaning, flag.why, flag.left_out && texts.left_out),
+      step(`⚑ ${flag.name}`, texts.flags[flag.name] ?? flag.meaning, flag.why, flag.left_out && _("Left out of means and fits.")),
     ),
     step(
-      texts.sun,
-      say("sun_angles", { zenith: number(sun.zenith, 2), azimuth: number(sun.azimuth, 2) }),
-      `${texts.extraterrestrial}: ${number(sun.extraterrestrial_horizontal)} W/m²`,
+      _("Sun"),
+      _("zenith {zenith}°, azimuth {azimuth}°", { zenith: number(sun.zenith, 2), azimuth: number(sun.azimuth, 2) }),
+      `${_("Extraterrestrial")}: ${number(sun.extraterrestrial_horizontal)} W/m²`,
     ),
   ];
   fill(
     "explain-body",
     element("p.big", amount(account.value, unit)),
-    account.peak && element("p.quiet", texts.highest_sample),
+    account.peak && element("p.quiet", _("The highest sample behind the point that you chose.")),
     element("ol", steps),
     account.notes.map((note) => element("p.note", prose(note))),
-    present?.differs && element("p.note", prose(say("differs", { value: amount(present.value, unit) }))),
-    configuration && element("p.quiet", say("made_by", configuration)),
+    present?.differs && element("p.note", prose(_("The present station file gives {value}, or other flags. `stationd reprocess` would store that.", { value: amount(present.value, unit) }))),
+    configuration && element("p.quiet", _("Made by stationd {version} with configuration {id}.", configuration)),
   );
 }
 
@@ -71,8 +71,8 @@ function method(one, unit) {
   const product = one.factor == null ? "" : `${precise(one.before)} × ${precise(one.factor)} = `;
   const inputs = Object.values(one.inputs).map(({ channel, value }) => [channel, precise(value)]);
   const terms = Object.entries(one.terms).map(([name, value]) => [name, precise(value)]);
-  const result = one.in_force ? product + amount(one.after, unit) : texts.not_in_force;
-  return step(`${texts[one.kind]}: ${one.method}`, result, listed([...inputs, ...terms]), one.source);
+  const result = one.in_force ? product + amount(one.after, unit) : _("Not applied: this time is outside its dates.");
+  return step(`${one.kind === "correction" ? _("Correction") : _("Derivation")}: ${one.method}`, result, listed([...inputs, ...terms]), one.source);
 }
 
 $("explain-close").onclick = () => $("explain").close();

@@ -1,7 +1,7 @@
 // Keeps the page in step with the station.
 
 import { loadCalendar, setChannels } from "./calendar.js";
-import { fill, get, number, say, texts } from "./common.js";
+import { _, fill, get, number } from "./common.js";
 import { currentView, follow, setStation } from "./curves.js";
 import { showOffline, showPresent } from "./present.js";
 import { loadEvents, loadFindings, loadRing, showCalibrations } from "./records.js";
@@ -21,13 +21,16 @@ async function loadStation() {
     const own = channel.primary && ["ghi", "dhi", "dni"].includes(channel.quantity);
     channel.colour = own ? `--${channel.quantity}` : `--c${others++ % 6}`;
   }
-  const degrees = (value, sides) => `${number(Math.abs(value), 4)}° ${sides[Number(value < 0)]}`;
+  const degrees = (value) => ({ degrees: number(Math.abs(value), 4) });
+  const [north, east] = [degrees(station.latitude), degrees(station.longitude)];
+  const latitude = station.latitude < 0 ? _("{degrees}° S", north) : _("{degrees}° N", north);
+  const longitude = station.longitude < 0 ? _("{degrees}° W", east) : _("{degrees}° E", east);
   document.querySelector("h1").textContent = station.name;
   fill(
     "place",
-    `${degrees(station.latitude, "NS")} · ${degrees(station.longitude, texts.east_west)} · ${number(station.altitude, 0)} m`,
+    `${latitude} · ${longitude} · ${number(station.altitude, 0)} m`,
   );
-  fill("zone", say("times_in", { zone: station.timezone }));
+  fill("zone", _("times are in {zone}", { zone: station.timezone }));
   setStation(station);
   setChannels(station.channels);
   recordsRead = 0;

@@ -1,6 +1,6 @@
 // One uPlot panel: curves with their envelopes, gaps and flags. A drag zooms and a click picks a point.
 
-import { element, flagNames, measure, precise, styled, texts, unitName } from "./common.js";
+import { _, element, flagNames, measure, precise, styled, unitName } from "./common.js";
 import { DAY, date, moment, ticks } from "./time.js";
 
 const FONT = "12px system-ui, sans-serif";
@@ -51,7 +51,7 @@ export class Plot {
       space: 36,
       labelSize: 16,
       labelFont: FONT,
-      label: unitName(line.raw ? `${texts.raw} (${line.unit})` : line.unit) || " ",
+      label: unitName(line.raw ? `${_("Raw")} (${line.unit})` : line.unit) || " ",
       values: (_, values) => values.map(precise),
       ...more,
     });
@@ -176,7 +176,7 @@ export class Plot {
     this.tip.replaceChildren(
       element("p.quiet", lead?.curve.resolution >= DAY ? date(time) : moment(time, !lead?.curve.resolution)),
       ...points.map(describe),
-      ...gaps.map((gap) => element("p", `${texts.gap} · ${gap.channel || gap.instrument}: ${gap.cause}`)),
+      ...gaps.map((gap) => element("p", `${_("Gap")} · ${gap.channel || gap.instrument}: ${gap.cause}`)),
     );
     const room = this.chart.over.clientWidth - this.tip.offsetWidth;
     this.tip.style.left = `${left + 14 < room ? left + 14 : Math.max(left - 14 - this.tip.offsetWidth, 0)}px`;

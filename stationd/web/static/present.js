@@ -1,19 +1,6 @@
 // The present: the state, the banners, each channel's newest value and the instruments.
 
-import {
-  $,
-  element,
-  fill,
-  flagNames,
-  measure,
-  number,
-  percent,
-  prose,
-  say,
-  styled,
-  texts,
-  unitName,
-} from "./common.js";
+import { $, _, element, fill, flagNames, measure, number, percent, prose, styled, texts, unitName } from "./common.js";
 import { ago, duration, moment } from "./time.js";
 
 const banner = (tone, title, detail) =>
@@ -26,8 +13,8 @@ function setState(tone, text) {
 
 export function showOffline(lastAnswer) {
   document.body.classList.add("offline");
-  setState("bad", texts.states.offline);
-  fill("banners", banner("bad", texts.no_answer, lastAnswer && say("as_it_was", { time: moment(lastAnswer, true) })));
+  setState("bad", _("No connection"));
+  fill("banners", banner("bad", _("The server is not answering."), lastAnswer && _("This page is stale: it shows the station as it was on {time}.", { time: moment(lastAnswer, true) })));
 }
 
 export function showPresent(station, now) {
@@ -39,18 +26,18 @@ export function showPresent(station, now) {
   const newest = Math.max(...stale.map((name) => now.channels[name].time));
   const staleText =
     stale.length &&
-    say("stale_since", { channels: stale.join(", "), time: moment(newest), ago: ago(now.time - newest) });
+    _("Nothing new from {channels} since {time} ({ago}).", { channels: stale.join(", "), time: moment(newest), ago: ago(now.time - newest) });
   fill(
     "banners",
-    staleText && banner("bad", texts.stale, staleText),
-    now.database_error && banner("bad", texts.no_database, now.database_error),
+    staleText && banner("bad", _("The data is stale."), staleText),
+    now.database_error && banner("bad", _("The database cannot be read:"), now.database_error),
     problems.filter(({ code }) => code !== "database_error").map(({ message }) => banner("warn", "", message)),
-    now.station_file_refused && banner("warn", "", texts.file_refused),
+    now.station_file_refused && banner("warn", "", _("The station file has an error, so this page uses its earlier version. Run `stationd check`.")),
   );
-  if (stale.length) setState("bad", texts.states.stale);
-  else if (problems.length || now.database_error) setState("warn", texts.states.attention);
-  else if (now.health.daemon_alive) setState("good", texts.states.recording);
-  else setState("", texts.states.archive);
+  if (stale.length) setState("bad", _("Stale data"));
+  else if (problems.length || now.database_error) setState("warn", _("Needs attention"));
+  else if (now.health.daemon_alive) setState("good", _("Recording"));
+  else setState("", _("Imported data"));
   fill(
     "tiles",
     station.channels.map((channel) => tile(channel, now.channels[channel.name], now.time)),
@@ -66,8 +53,8 @@ function tile(channel, latest, time) {
     `article.tile${latest?.stale ? ".stale" : ""}`,
     element("h3", channel.name, " ", element("span.quiet", texts.quantities[channel.quantity])),
     element("p.value", measure(latest?.value, channel.unit), " ", element("span.quiet", unitName(channel.unit))),
-    element("p.quiet.note-line", channel.note ?? channel.instrument ?? texts.derived),
-    element("p.quiet.age", latest ? ago(time - latest.time) : texts.no_reading),
+    element("p.quiet.note-line", channel.note ?? channel.instrument ?? _("derived")),
+    element("p.quiet.age", latest ? ago(time - latest.time) : _("no reading")),
     flags,
   );
   made.title = channel.note ?? "";
@@ -76,11 +63,11 @@ function tile(channel, latest, time) {
 
 function showHealth(health) {
   const instrument = (one) => {
-    const pill = one.delivering ? element("span.pill.good", texts.delivering) : element("span.pill.bad", texts.silent);
+    const pill = one.delivering ? element("span.pill.good", _("Delivering")) : element("span.pill.bad", _("Silent"));
     const facts = [
-      say("every", { interval: duration(one.interval) }),
-      one.completeness != null && say("complete_today", { share: percent(one.completeness) }),
-      one.clock_offset != null && say("clock_offset", { seconds: number(one.clock_offset) }),
+      _("every {interval}", { interval: duration(one.interval) }),
+      one.completeness != null && _("{share} of today stored", { share: percent(one.completeness) }),
+      one.clock_offset != null && _("clock {seconds} s from the PC's", { seconds: number(one.clock_offset) }),
     ];
     return element(
       "div.row",
@@ -91,9 +78,9 @@ function showHealth(health) {
     );
   };
   const machine = [
-    health.started && say("running_since", { time: moment(health.started) }),
-    say("disk_free", { size: number(health.disk_free / 1e9) }),
-    health.spool_bytes > 1e5 && say("spool", { size: number(health.spool_bytes / 1e6) }),
+    health.started && _("Running since {time}", { time: moment(health.started) }),
+    _("{size} GB free", { size: number(health.disk_free / 1e9) }),
+    health.spool_bytes > 1e5 && _("{size} MB waiting for the database", { size: number(health.spool_bytes / 1e6) }),
   ];
   fill(
     "health",

@@ -1,6 +1,6 @@
 // Findings, the ring, calibrations and events.
 
-import { $, button, element, fill, latestOnly, number, prose, say, texts, unitName } from "./common.js";
+import { $, _, button, element, fill, latestOnly, number, prose, unitName } from "./common.js";
 import { showPeriod } from "./curves.js";
 import { DAY, HOUR, date, dayStart, moment, period, shortDate } from "./time.js";
 
@@ -10,13 +10,10 @@ const orElse = (rows, text) => (rows.length ? rows : element("p.row.quiet", text
 
 const askFindings = latestOnly(({ from, to, findings }) => {
   fill("findings-period", `${date(from)} – ${date(to - 1)}`);
-  fill("findings", orElse(findings.map(finding), texts.no_findings));
+  fill("findings", orElse(findings.map(finding), _("Nothing wrong was found in this period.")));
   const open = findings.filter((one) => one.open).length;
-  const text = say(open ? "open_findings" : "recent_findings", { count: open || findings.length });
-  fill(
-    "findings-link",
-    findings.length > 0 && button(`.pill.${open ? "bad" : "warn"}`, () => $("findings-card").scrollIntoView(), text),
-  );
+  const text = _("Open findings: {count}", { count: open });
+  fill("findings-link", open > 0 && button(".pill.bad", () => $("findings-card").scrollIntoView(), text));
 }, failure("findings"));
 
 // Those of the last month, or of the period shown when that lies before it.
@@ -29,17 +26,17 @@ export function loadFindings(view, now) {
 function finding(one) {
   const [start, end] = [one.start, one.end].map((time) => Date.parse(time) / 1000);
   const margin = Math.max((end - start) / 5, HOUR);
-  const state = one.open ? element("span.pill.bad", texts.open) : element("span.pill", texts.over);
+  const state = one.open ? element("span.pill.bad", _("Open")) : element("span.pill", _("Over"));
   return element(
     "article.row.finding",
     element("div.bar", element("h3", one.title, one.channel && ` · ${one.channel}`), state),
     element("p", prose(one.message)),
-    element("p", element("b", texts.what_to_do), " ", prose(one.action)),
-    one.exclusion && element("details", element("summary", texts.exclusion), element("pre", one.exclusion)),
+    element("p", element("b", _("What to do:")), " ", prose(one.action)),
+    one.exclusion && element("details", element("summary", _("Exclusion to paste into the station file")), element("pre", one.exclusion)),
     element(
       "div.bar",
       element("span.quiet", period(start, end)),
-      button("", () => showPeriod(start - margin, end + margin, one.channel), texts.show),
+      button("", () => showPeriod(start - margin, end + margin, one.channel), _("Show on the chart")),
     ),
   );
 }
@@ -51,7 +48,7 @@ const askEvents = latestOnly(({ events }) => {
       element("p.quiet", [moment(one.time, true), one.subject].filter(Boolean).join(" · ")),
       element("p", one.message),
     );
-  fill("events", orElse(events.map(row), texts.no_events));
+  fill("events", orElse(events.map(row), _("No events yet.")));
 }, failure("events"));
 
 export const loadEvents = () => askEvents("events");
@@ -63,16 +60,16 @@ const askRing = latestOnly(({ rings }) => {
   const row = (plan) =>
     element(
       "div.row",
-      element("h3.quiet", `${plan.channel} · ${texts.ring_today}`),
+      element("h3.quiet", `${plan.channel} · ${_("setting for today")}`),
       element("p", element("span.big", size(plan)), " ", plan.direction),
       plan.moves.length > 0 &&
         element(
           "p",
-          element("b", texts.next_move),
+          element("b", _("Next move:")),
           ` ${move(plan.moves[0])}`,
           turned(plan) && `, ${plan.moves[0].direction}`,
         ),
-      plan.moves.length > 1 && element("p.quiet", `${texts.then} ${plan.moves.slice(1).map(move).join(" · ")}`),
+      plan.moves.length > 1 && element("p.quiet", `${_("Then")} ${plan.moves.slice(1).map(move).join(" · ")}`),
     );
   $("ring-card").hidden = !rings.length;
   fill("ring", rings.map(row));
@@ -87,7 +84,7 @@ export function showCalibrations(station, time) {
       const { from, sensitivity, uncertainty, note, ...rest } = one;
       const value = [sensitivity && unitName(sensitivity), uncertainty && `± ${uncertainty}`].filter(Boolean).join(" ");
       const more = [...Object.entries(rest).map(([key, text]) => `${key}: ${text}`), note].filter(Boolean).join(" · ");
-      const since = element("span", from == null ? texts.always : date(from));
+      const since = element("span", from == null ? _("From the start") : date(from));
       return element(
         `p.calibration${one === inForce ? "" : ".past"}`,
         since,
@@ -98,6 +95,6 @@ export function showCalibrations(station, time) {
   }
   fill(
     "calibrations",
-    orElse(station.channels.filter((one) => one.calibrations.length).map(row), texts.no_calibrations),
+    orElse(station.channels.filter((one) => one.calibrations.length).map(row), _("No channel has a calibration.")),
   );
 }

@@ -1,6 +1,6 @@
 // Unix times on the station's clock, whatever zone the browser is in.
 
-import { language, number, say, texts } from "./common.js";
+import { _, language, number } from "./common.js";
 
 export const [MINUTE, HOUR, DAY] = [60, 3600, 86400];
 
@@ -54,15 +54,15 @@ export function period(from, to) {
 
 export function duration(seconds) {
   const units = [
-    [DAY, texts.day_unit],
+    [DAY, _("days")],
     [HOUR, "h"],
     [MINUTE, "min"],
   ];
   const [size, name] = units.find(([size]) => seconds >= 2 * size || seconds === size) ?? [1, "s"];
-  return seconds === DAY ? texts.one_day : `${number(seconds / size, 0)} ${name}`;
+  return seconds === DAY ? _("1 day") : `${number(seconds / size, 0)} ${name}`;
 }
 
-export const ago = (seconds) => say("ago", { age: duration(Math.max(seconds, 0)) });
+export const ago = (seconds) => _("{age} ago", { age: duration(Math.max(seconds, 0)) });
 
 const MONTH = 30.44 * DAY;
 const STEPS = [
