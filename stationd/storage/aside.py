@@ -8,6 +8,7 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 from stationd.storage import schema
 from stationd.storage.catalog import Catalog, Source
 from stationd.storage.points import Stored
+from stationd.storage.wording import from_columns, to_columns
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Aside:
     def add(self, channel: str, readings: Stored, reason: str) -> None:
         if len(readings):
             number = self.catalog.ensure_channel(channel, 0)
-            common = {"station_id": self.catalog.station, "channel_id": number, "reason": reason}
+            common = {"station_id": self.catalog.station, "channel_id": number, **to_columns("reason", reason)}
             rows = zip(readings.time.tolist(), readings.source.tolist(), readings.raw.tolist(), strict=True)
             values = [common | {"time": time, "source_id": source, "raw": raw} for time, source, raw in rows]
             self.connection.execute(insert(schema.aside), values)
@@ -43,7 +44,14 @@ class Aside:
         if channel is not None:
             query = query.where(table.c.channel_id == ids.get(channel, 0))
         return [
-            SetAside(row.id, row.time, names[row.channel_id], row.raw, self.catalog.source(row.source_id), row.reason)
+            SetAside(
+                row.id,
+                row.time,
+                names[row.channel_id],
+                row.raw,
+                self.catalog.source(row.source_id),
+                from_columns(row.reason, row.wording),
+            )
             for row in self.connection.execute(query.order_by(table.c.time, table.c.id)).all()
         ]
 
@@ -55,7 +63,7 @@ class Aside:
     def set_reason(self, batch: int, reason: str) -> None:
         table, sources = schema.aside, select(schema.sources.c.id).where(schema.sources.c.batch_id == batch)
         chosen = (self._mine, table.c.source_id.in_(sources), table.c.reason != reason)
-        self.connection.execute(update(table).where(*chosen).values(reason=reason))
+        self.connection.execute(update(table).where(*chosen).values(to_columns("reason", reason)))
 
     def count(self) -> int:
         return self.connection.execute(select(func.count()).select_from(schema.aside).where(self._mine)).scalar_one()

@@ -43,7 +43,11 @@ def rebuild(pages: Pages, path: Path, progress: Callable[[], None]) -> str:
 
 
 def _shape(table: Table) -> Callable[[list[Any]], bool]:
-    """A test for the table's rows. A page does not say whose it is, but no two tables have rows alike."""
+    """A test for the table's rows. A page does not say whose it is, but no two tables have rows alike.
+
+    A row that was written before a column was added lacks that column, even after the migration.
+    """
+    lengths = {len(table.columns), len(table.columns) - len(schema.ADDED_COLUMNS.get(table.name, ()))}
     columns = [
         (
             (str,) if isinstance(column.type, Text) else (float, int) if isinstance(column.type, Double) else (int,),
@@ -53,10 +57,10 @@ def _shape(table: Table) -> Callable[[list[Any]], bool]:
         for column in table.columns
     ]
     return lambda values: (
-        len(values) == len(columns)
+        len(values) in lengths
         and all(
             nullable if value is None else type(value) in kinds and (type(value) is not int or abs(value) < limit)
-            for value, (kinds, limit, nullable) in zip(values, columns, strict=True)
+            for value, (kinds, limit, nullable) in zip(values, columns, strict=False)
         )
     )
 
@@ -114,7 +118,9 @@ class _Salvage:
             if source not in sources:
                 self._note_orphan(source, station, time, measured=True)
         self._name_channels()
-        referring = " UNION ".join(f"SELECT batch_id, station_id FROM {name}" for name in ("sources", "runs", "gaps"))
+        referring = " UNION ".join(
+            f"SELECT batch_id, station_id FROM {name}" for name in ("sources", "runs", "gaps", "filled_gaps")
+        )
         batches = self._ids("batches") | {0}
         for batch, station in self.sql.execute(referring).fetchall():
             if batch not in batches:
@@ -144,7 +150,9 @@ class _Salvage:
             with suppress(ValueError, LookupError, TypeError):
                 self._add(schema.stations, id=station, name=str(json.loads(recipe)["station"]["name"]))
         owned = (name for name, table in schema.metadata.tables.items() if "id" in table.c and "station_id" in table.c)
-        owners = self.sql.execute(" UNION ".join(f"SELECT station_id FROM {name}" for name in (*owned, "runs")))
+        owners = self.sql.execute(
+            " UNION ".join(f"SELECT station_id FROM {name}" for name in (*owned, "runs", "logbook", "summaries"))
+        )
         for station in {station for (station,) in owners} - self._ids("stations"):
             self._add(schema.stations, id=station, name=f"lost_station_{station}")
             self.lost.add(f"the name of lost_station_{station}")
@@ -175,4 +183,5 @@ class _Salvage:
         self._insert(table, list((empty | known).values()))
 
     def _insert(self, table: Table, row: list[Any]) -> None:
-        self.sql.execute(f"INSERT OR IGNORE INTO {table.name} VALUES ({', '.join('?' * len(row))})", row)
+        columns, marks = ", ".join(table.columns.keys()[: len(row)]), ", ".join("?" * len(row))
+        self.sql.execute(f"INSERT OR IGNORE INTO {table.name} ({columns}) VALUES ({marks})", row)

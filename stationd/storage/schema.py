@@ -14,9 +14,10 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
@@ -29,12 +30,20 @@ def _id() -> Column[int]:
     return Column("id", Integer, primary_key=True)
 
 
+def _wording() -> Column[str]:
+    """The code and parameters of the English text before it, as JSON. A fixed sentence needs none."""
+    return Column("wording", Text)
+
+
 stations = Table(
     "stations",
     metadata,
     _id(),
     # How far the spool is stored. It commits with the readings, so none is stored twice.
     *_required(name=Text, spool_segment=Text, spool_offset=BigInteger),
+    Column("identity", Text, nullable=False, server_default=""),  # a random name for this history of the station
+    Column("serial", BigInteger, nullable=False, server_default="0"),  # counts its write transactions
+    Column("writer", Text, nullable=False, server_default=""),  # the daemon that wrote last
     UniqueConstraint("name"),
 )
 
@@ -108,6 +117,7 @@ aside = Table(
     metadata,
     _id(),
     *_required(station_id=Integer, time=BigInteger, channel_id=Integer, source_id=Integer, raw=Double, reason=Text),
+    _wording(),
     Index("aside_by_time", "station_id", "time"),
 )
 
@@ -117,6 +127,7 @@ runs = Table(
     metadata,
     *_required(station_id=Integer, instrument=Text, batch_id=Integer),
     *_required(first_time=BigInteger, last_time=BigInteger, step=Integer, doubtful=Boolean, cause=Text),
+    _wording(),
     PrimaryKeyConstraint("station_id", "instrument", "batch_id"),
 )
 
@@ -127,7 +138,19 @@ gaps = Table(
     _id(),
     *_required(station_id=Integer, instrument=Text, channel=Text, batch_id=Integer),
     *_required(start_time=BigInteger, end_time=BigInteger, step=Integer, cause=Text),
+    _wording(),
     Index("gaps_by_end", "station_id", "end_time"),
+)
+
+# Gaps that readings have filled. If those readings are withdrawn or moved, the gaps reopen with their causes.
+filled_gaps = Table(
+    "filled_gaps",
+    metadata,
+    _id(),
+    *_required(station_id=Integer, start_time=BigInteger, end_time=BigInteger, step=Integer, batch_id=Integer),
+    *_required(instrument=Text, channel=Text, cause=Text),
+    _wording(),
+    Index("filled_gaps_by_end", "station_id", "end_time"),
 )
 
 events = Table(
@@ -135,5 +158,36 @@ events = Table(
     metadata,
     _id(),
     *_required(station_id=Integer, time=BigInteger, kind=Text, subject=Text, message=Text, details=Text),
+    _wording(),
     Index("events_by_time", "station_id", "time"),
 )
+
+# The operator's entries. `channels` and `periods` are JSON. `applied` is false until the values are recomputed.
+logbook = Table(
+    "logbook",
+    metadata,
+    *_required(station_id=Integer, number=Integer, created=BigInteger, kind=Text, text=Text, author=Text),
+    *_required(start_time=BigInteger),
+    Column("end_time", BigInteger),
+    *_required(channels=Text, excludes=Boolean),
+    Column("withdrawn", BigInteger),
+    Column("withdrawn_by", Text, nullable=False, server_default=""),
+    Column("periods", Text, nullable=False, server_default="[]"),
+    Column("applied", Boolean, nullable=False, server_default=false()),
+    PrimaryKeyConstraint("station_id", "number"),
+)
+
+# What each station last said of itself, for those who see only the database. `content` is JSON.
+summaries = Table(
+    "summaries",
+    metadata,
+    Column("station_id", Integer, primary_key=True, autoincrement=False),
+    *_required(written=BigInteger, recipe=Text, content=Text),
+)
+
+# What format 0001 lacks. Each added column is the last of its table, and comes with its value in older rows.
+ADDED_TABLES = ("filled_gaps", "logbook", "summaries")
+ADDED_COLUMNS = {
+    "stations": {"identity": "''", "serial": "0", "writer": "''"},
+    **{table: {"wording": "NULL"} for table in ("aside", "runs", "gaps", "events")},
+}

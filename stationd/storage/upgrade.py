@@ -12,6 +12,7 @@ from sqlalchemy import Connection, inspect
 from stationd.files import publish
 from stationd.storage import schema
 from stationd.storage.database import Database, DatabaseError, DatabaseMissing, remove_sqlite
+from stationd.storage.older import FIRST_FORMAT, read_as_current
 from stationd.storage.views import create_views, drop_views
 
 log = logging.getLogger("stationd")
@@ -49,6 +50,9 @@ def ensure_current(database: Database) -> None:
             )
         if not database.write and revision is None:
             raise DatabaseMissing(f"{database.name} holds no data yet. `stationd run` or `stationd import` fills it")
+        if not database.write and revision == FIRST_FORMAT:
+            read_as_current(database.engine)
+            return
         if not database.write:
             raise DatabaseError(f"{database.name} has the older format {revision}. Start `stationd run` to upgrade it")
         if revision is None:
