@@ -5,10 +5,15 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
+from stationd.messages import N_
 from stationd.storage import schema
 from stationd.storage.catalog import Catalog, Source
 from stationd.storage.points import Stored
 from stationd.storage.wording import from_columns, to_columns
+
+SLOT_TAKEN = N_("another reading has this time")
+WITHDRAWN = N_("its import was withdrawn")
+IN_THE_FUTURE = N_("dated in the future")
 
 
 @dataclass(frozen=True)

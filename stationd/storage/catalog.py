@@ -52,12 +52,14 @@ class Configuration:
 
 @dataclass
 class Cache:
-    """Rows that never change once committed, kept between transactions."""
+    """What is kept between transactions, until a rollback or until anyone else writes to the station."""
 
     sources: dict[int, Source] = field(default_factory=dict)
     source_ids: dict[Source, int] = field(default_factory=dict)
     batches: dict[str, int] = field(default_factory=dict)
     configurations: dict[str, int] = field(default_factory=dict)
+    kept: dict[str, Any] = field(default_factory=dict)
+    """For other modules, each under a key of its own. Whoever changes the rows behind an item must remove it."""
 
 
 class Catalog:
