@@ -30,18 +30,25 @@ BASE = {
     "percent": "%",
     "duration": "h",
     "angle": "deg",
+    "speed": "m/s",
+    "photon flux": "umol/m2/s",
+    "photons": "umol/m2",
+    "frequency": "Hz",
+    "count": "counts",
 }
+TOTALS = {"irradiance": "irradiation", "photon flux": "photons"}
+"""The dimension of a flux once it is summed over time."""
 
 _SPELLINGS: dict[str, dict[str, float]] = {
     "voltage": {"v volt volts vdc": 1, "mv millivolt millivolts mvolts mvdc": 1e-3, "uv microvolts": 1e-6, "nv": 1e-9},
-    "current": {"a adc amp amps": 1, "ma": 1e-3, "ua": 1e-6, "na": 1e-9},
-    "resistance": {"ohm ohms": 1, "kohm kohms": 1e3},
+    "current": {"a adc amp amps": 1, "ma milliamps madc": 1e-3, "ua": 1e-6, "na": 1e-9},
+    "resistance": {"ohm ohms": 1, "kohm kohms kiloohm kiloohms": 1e3, "megohm megohms": 1e6},
     "length": {
         "m meter meters metre metres metro metros": 1,
         "cm": 0.01,
-        "mm": 1e-3,
+        "mm millimeters millimetres milimetros l/m2": 1e-3,
         "km": 1e3,
-        "in inch": 0.0254,
+        "in inch inches": 0.0254,
         "ft": 0.3048,
     },
     "irradiance": {"w/m2 wm2 watts/m2 watt/m2 watts/meter2": 1, "kw/m2": 1e3, "mw/cm2": 10},
@@ -58,7 +65,18 @@ _SPELLINGS: dict[str, dict[str, float]] = {
     "pressure": {"hpa mbar mb millibar": 1, "pa": 0.01, "kpa": 10, "bar": 1000, "mmhg": 1.333224},
     "percent": {"% %rh pct percent": 1},
     "duration": {"h hr hour hours horas": 1, "min minutes minutos": 1 / 60, "s sec seconds": 1 / 3600},
-    "angle": {"deg degree degrees": 1},
+    "angle": {"deg degree degrees degs grau graus deggr degn": 1, "rad radians": 180 / math.pi},
+    "speed": {
+        "m/s ms-1 m/sec mps meters/second metres/second meter/second": 1,
+        "km/h kmh kmh-1 km/hr kph": 1 / 3.6,
+        "kn kt kts knot knots nós": 1852 / 3600,
+        "mph mi/h miles/hour": 0.44704,
+        "mm/h mm/hr mmh-1": 1e-3 / 3600,
+    },
+    "photon flux": {"umol/m2/s umol/m2s umol/s/m2 umol/sm2 umolm-2s-1 umols-1/m2 ue/m2/s ue/m2s uem-2s-1": 1},
+    "photons": {"umol/m2": 1, "mmol/m2": 1e3, "mol/m2": 1e6},
+    "frequency": {"hz hertz": 1, "khz": 1e3, "rpm": 1 / 60},
+    "count": {"count counts pulse pulses pulso pulsos tip tips": 1},
 }
 _UNITS = {
     name: Unit(dimension, float(scale))
@@ -69,6 +87,8 @@ _UNITS = {
 _UNITS |= dict.fromkeys(["k", "kelvin", "degk"], Unit("temperature", 1.0, -273.15))
 _UNITS |= dict.fromkeys(["f", "degf"], Unit("temperature", 5 / 9, -160 / 9))
 
+_POWER_OF_TEN = re.compile(r"(0[.,]0{0,8}1|1/(10{1,9})|10{1,9})\s*([^\d\s].*)", re.S)
+"""Weather services store whole numbers, in units such as `0.1 h` and `1/10 mm`."""
 _NUMBER = re.compile(
     r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)(?:\s*[x×]\s*10\^?([-+]?\d+))?\s*(.*?)\s*", re.S
 )
@@ -88,11 +108,14 @@ def _key(text: str) -> str:
 
 def find_unit(text: str) -> Unit | None:
     """The unit that the text names, if any. Case is ignored, as loggers and spreadsheets ignore it."""
+    factor = 1.0
+    if scaled := _POWER_OF_TEN.fullmatch(_plain(text).strip(" ()[]")):
+        factor, text = 1 / float(scaled[2]) if scaled[2] else float(scaled[1].replace(",", ".")), scaled[3]
     key = re.sub(r"/?(c?m)-2$", r"/\g<1>2", _key(text))
     if scaled := re.fullmatch(r"(.+)x10(-?\d{1,2})", key):
-        unit = _UNITS.get(scaled[1])
-        return unit and Unit(unit.dimension, unit.scale * 10.0 ** int(scaled[2]), unit.offset)
-    return _UNITS.get(key)
+        factor, key = factor * 10.0 ** int(scaled[2]), scaled[1]
+    unit = _UNITS.get(key)
+    return unit and Unit(unit.dimension, unit.scale * factor, unit.offset)
 
 
 def split_number(text: object) -> tuple[float, str]:
@@ -128,15 +151,16 @@ def parse_quantity(text: object, dimension: str, example: str) -> float:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Volts or amperes per W/m²."""
+    """Volts or amperes per W/m², or for a quantum sensor per µmol/m²/s."""
 
     value: float
     dimension: str
+    light: str = "irradiance"
 
     def __str__(self) -> str:
         if self.dimension == "voltage":
-            return f"{self.value * 1e6:.6g} uV/(W/m2)"
-        return f"{self.value * 1e9:.6g} uA/(1000 W/m2)"
+            return f"{self.value * 1e6:.6g} uV/({BASE[self.light]})"
+        return f"{self.value * 1e9:.6g} uA/(1000 {BASE[self.light]})"
 
 
 def parse_sensitivity(text: object) -> Sensitivity:
@@ -147,6 +171,8 @@ def parse_sensitivity(text: object) -> Sensitivity:
     if value <= 0:
         raise ValueError(f'"{text}" must be above zero')
     key = re.sub(r"per|por", "/", _key(rest))
+    # A quantum sensor's certificate has the same forms, with photons in place of watts.
+    key, photons = re.subn(r"u(?:mol|e)(?:/m2/?s|/s/?m2|m-2s-1|s-1m-2)", "w/m2", key)
     signal, light = r"(?P<signal>[mun]?[va])", r"(?P<kilo>k?)w(?:/?m-2|/?m2)"
     if match := re.fullmatch(rf"{signal}/(?P<per>\d*){light}", key) or re.fullmatch(
         rf"{signal}(?P<per>)(?:(?P<kilo>k?)w-1m2|m2/w|m2w-1)", key
@@ -158,7 +184,8 @@ def parse_sensitivity(text: object) -> Sensitivity:
         raise ValueError(f'"{rest}" is not a unit of sensitivity. Use one such as uV/(W/m2) or uA/(1000 W/m2)')
     unit = _UNITS[match["signal"]]
     # Rounding makes every spelling of one certificate the same number, to the last bit.
-    return Sensitivity(float(f"{ratio * unit.scale / (1000 if match['kilo'] else 1):.14g}"), unit.dimension)
+    rounded = float(f"{ratio * unit.scale / (1000 if match['kilo'] else 1):.14g}")
+    return Sensitivity(rounded, unit.dimension, "photon flux" if photons else "irradiance")
 
 
 def _positive(dimension: str, example: str) -> BeforeValidator:

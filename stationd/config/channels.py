@@ -9,14 +9,15 @@ from pydantic import BaseModel
 
 from stationd.config.model import RING_METHODS, Channel, Step
 from stationd.config.problems import Report, Where, keys_of, suggest
-from stationd.config.sections import DIMENSIONS, IRRADIANCES, Calibration, ChannelSettings, Dated, Scaled
+from stationd.config.sections import DIMENSIONS, Calibration, ChannelSettings, Dated, Scaled
+from stationd.config.values import check_unit
 from stationd.methods import CORRECTIONS, DERIVATIONS
 from stationd.periods import DAY, HOUR, MINUTE, MONTH
-from stationd.units import find_unit
+from stationd.quantities import QUANTITIES
+from stationd.units import BASE, find_unit
 
 SCALES = {"minute": MINUTE, "hour": HOUR, "day": DAY, "month": MONTH}
 LM35_LIMITS = (-55.0, 150.0)
-QUANTITIES = (*DIMENSIONS, "other")
 CALIBRATION_KEYS = ("sensitivity", "shunt", "gain", "offset", "uncertainty", "serial")
 
 
@@ -79,6 +80,12 @@ class ChannelReader:
                     f"{one.method.name} and {other.method.name} would both correct for the ring. "
                     "Keep one, or give them dates that do not overlap",
                 )
+        # `other` may be in any unit, which is then only a label.
+        if isinstance(tree.get("unit"), str) and tree.get("quantity") != "other":
+            try:
+                check_unit(tree["unit"])
+            except ValueError as error:
+                self.report.error((*where, "unit"), str(error))
         if settings is None:
             return None
         if settings.sensor and quantity != "temperature":
@@ -164,7 +171,7 @@ class ChannelReader:
         try:
             needs = settings.needs(self._quantity(channel))
         except ValueError as error:
-            if self.trees[channel].get("quantity") in QUANTITIES:
+            if str(self.trees[channel].get("quantity")) in QUANTITIES:
                 self.report.error(where, str(error))
             return None
         inputs = {}
@@ -175,7 +182,7 @@ class ChannelReader:
                     self.report.error(where, f"{name} needs a {need.quantity} channel, and the station has none")
             elif other not in self.trees:
                 self.report.error((*where, key), f'there is no channel "{other}". {suggest(other, self.trees)}')
-            elif (measures := self.trees[other].get("quantity")) != need.quantity and measures in QUANTITIES:
+            elif (measures := str(self.trees[other].get("quantity"))) != need.quantity and measures in QUANTITIES:
                 self.report.error((*where, key), f"{other} measures {measures}. Name a channel of {need.quantity}")
             else:
                 inputs[key] = other
@@ -197,8 +204,8 @@ def _misfit(
     ):
         return "dates out of order: this calibration must start after the one above it. List them oldest first"
     if signal := calibration.signal:
-        if quantity not in (*IRRADIANCES, "other"):
-            return f"a sensitivity gives W/m2, which is no {quantity}. Use gain and offset"
+        if DIMENSIONS.get(quantity, signal.light) != signal.light:
+            return f"a sensitivity gives {BASE[signal.light]}, which is no {quantity}. Use gain and offset"
         raw = find_unit(calibration.unit or str(channel.get("unit", "")))
         if signal.dimension == "current" and not (raw and raw.dimension == "current"):
             return 'a current output needs its "shunt", as in "shunt: 148.93 ohm" (or `unit: uA`, if current is read)'

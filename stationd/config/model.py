@@ -11,11 +11,12 @@ from pydantic import BaseModel, SecretStr
 from stationd.config.files import FileSettings
 from stationd.config.problems import Problem, suggest
 from stationd.config.publish import PublishSettings
-from stationd.config.sections import DIMENSIONS, Calibration, Exclusion
+from stationd.config.sections import Calibration, Exclusion
 from stationd.config.watch import AlertSettings, WatchSettings
 from stationd.config.web import WebSettings
 from stationd.errors import UsageError
 from stationd.methods.base import Method, Settings
+from stationd.quantities import QUANTITIES, Quantity
 from stationd.radiometry.sun import Site
 from stationd.units import BASE
 from stationd_drivers import Driver, Logger
@@ -56,9 +57,26 @@ class Channel:
     """For people. Its name, where the station file gives no label."""
 
     @property
+    def kind(self) -> Quantity:
+        return QUANTITIES[self.quantity]
+
+    @property
     def unit(self) -> str:
-        """The unit of the corrected values; empty for the quantity `other`."""
-        return BASE.get(DIMENSIONS.get(self.quantity, ""), "")
+        """The unit of the corrected values, as far as the station file tells it."""
+        return self.unit_given("")
+
+    def unit_given(self, stated: str) -> str:
+        """The unit of the corrected values, where the readings state this one. Empty if it cannot be known."""
+        if self.kind.unit:
+            return self.kind.unit
+        if any(step.method.name in ("linear", "polynomial") for step in self.corrections):
+            return ""
+        calibration = self.calibrations[-1] if self.calibrations else None
+        if calibration and calibration.signal:
+            return BASE[calibration.signal.light]
+        if calibration and calibration.gain:
+            return calibration.gain.gives_text
+        return (calibration and calibration.unit) or self.raw_unit or stated
 
     @property
     def steps(self) -> tuple[Step, ...]:

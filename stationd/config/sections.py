@@ -1,7 +1,7 @@
 """The groups of settings in a station file, each checked by itself."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
@@ -24,6 +24,7 @@ from stationd.config.values import (
 )
 from stationd.config.watch import Language, parse_language
 from stationd.periods import parse_duration
+from stationd.quantities import QUANTITIES
 from stationd.units import (
     TEXT,
     TEXT_OR_NUMBER,
@@ -36,15 +37,14 @@ from stationd.units import (
     split_number,
 )
 
-Quantity = Literal["ghi", "dhi", "dni", "gti", "temperature", "pressure", "humidity", "sunshine", "other"]
+if TYPE_CHECKING:
+    Quantity = str
+else:
+    Quantity = Literal[*QUANTITIES]
 
 IRRADIANCES = ("ghi", "dhi", "dni", "gti")
-DIMENSIONS = dict.fromkeys(IRRADIANCES, "irradiance") | {
-    "temperature": "temperature",
-    "pressure": "pressure",
-    "humidity": "percent",
-    "sunshine": "duration",
-}
+"""The sun's broadband irradiances, which the studies and findings work on."""
+DIMENSIONS = {name: quantity.dimension for name, quantity in QUANTITIES.items() if quantity.dimension}
 
 
 class Place(Section):
@@ -86,6 +86,8 @@ class Gain:
     per: Unit | None = None
     """The unit that the reading is taken in. Without it, the reading is taken as it came."""
     gives: Unit | None = None
+    gives_text: str = ""
+    """That unit as it was typed."""
 
 
 def _gain(text: object) -> Gain:
@@ -97,7 +99,7 @@ def _gain(text: object) -> Gain:
     gives, _, per = rest.rpartition("/")
     if not (find_unit(gives) and find_unit(per)):
         raise ValueError(f'"{rest}" is not a unit of gain. Use a plain number, or a unit such as degC/V or (W/m2)/mV')
-    return Gain(value, find_unit(per), find_unit(gives))
+    return Gain(value, find_unit(per), find_unit(gives), gives.strip(" ()"))
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class Calibration(Section):
     def signal(self) -> Sensitivity | None:
         """The sensitivity at the instrument's terminals: in volts, where there is a shunt."""
         if self.sensitivity and self.shunt:
-            return Sensitivity(self.sensitivity.value * self.shunt, "voltage")
+            return Sensitivity(self.sensitivity.value * self.shunt, "voltage", self.sensitivity.light)
         return self.sensitivity
 
 
@@ -199,12 +201,12 @@ Tree = Annotated[Any, WithJsonSchema({})]
 
 class ChannelSettings(Section):
     quantity: Quantity
-    """One of ghi, dhi, dni, gti, temperature, pressure, humidity, sunshine and other."""
+    """What it measures, such as ghi, dhi, dni, temperature or rain. Write other for what stationd does not know."""
     label: Text | None = None
     """What pages, workbooks and reports call it. Default: its name."""
     instrument: str | None = None
     """The instrument that measures it."""
-    unit: UnitName | None = None
+    unit: Text | None = None
     """The raw unit. Overrides what the file or logger states."""
     sensor: Literal["lm35"] | None = None
     """A sensor whose response is fixed. lm35: 10 mV/°C."""

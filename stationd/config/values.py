@@ -87,7 +87,7 @@ def _percent(text: object) -> float:
     return value / 100
 
 
-def _unit(text: object) -> str:
+def check_unit(text: object) -> str:
     if find_unit(str(text)) is None:
         raise ValueError(f'"{text}" is not a unit that stationd knows. Use one like V, mV, W/m2, kJ/m2, degC, hPa or h')
     return str(text)
@@ -114,7 +114,7 @@ Interval = Annotated[int, PlainValidator(parse_interval), TEXT]
 Zone = Annotated[tzinfo, PlainValidator(parse_zone), TEXT]
 Altitude = Annotated[float, PlainValidator(_altitude), TEXT]
 Fraction = Annotated[float, PlainValidator(_percent), TEXT]
-UnitName = Annotated[str, PlainValidator(_unit), TEXT]
+UnitName = Annotated[str, PlainValidator(check_unit), TEXT]
 Text = Annotated[str, TEXT_OR_NUMBER]
 Latitude = Annotated[
     float, PlainValidator(partial(parse_coordinate, positive="N", negative="S", limit=90)), TEXT_OR_NUMBER

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stationd.config import Calibration, Channel
-from stationd.config.sections import DIMENSIONS
 from stationd.flags import Flag
 from stationd.periods import DAY
 from stationd.series import Array, Doubt, Ints, Readings
-from stationd.units import find_unit
+from stationd.units import TOTALS, Unit, find_unit
 
 OVERLOAD = 9e37
 """SCPI instruments, and the files made from them, mark an overload as ±9.9e37."""
@@ -87,7 +86,7 @@ def conversion(channel: Channel, time: int, stated: str, *, changed: bool = Fals
     if channel.calibrations and calibration is None:
         raise CannotCalibrate("its first calibration starts later")
     name = raw_unit(channel, calibration, stated, changed=changed)
-    wanted = DIMENSIONS.get(channel.quantity)
+    wanted = channel.kind.measure
     gain = calibration and calibration.gain
     if changed and not (calibration and calibration.unit) and (find_unit(name) is None or (gain and not gain.per)):
         raise CannotCalibrate(
@@ -95,32 +94,32 @@ def conversion(channel: Channel, time: int, stated: str, *, changed: bool = Fals
         )
 
     if calibration and calibration.signal:
-        rule = _scaled(_to_base(name, calibration.signal.dimension), 1 / calibration.signal.value)
+        rule = _scaled(_to_unit(name, Unit(calibration.signal.dimension)), 1 / calibration.signal.value)
     elif gain and gain.per and gain.gives:
         per, gives = gain.per, gain.gives
-        rule = _scaled(_to_base(name, per.dimension), 1 / per.scale, -per.offset / per.scale)
-        rule = _scaled(rule, gain.value * gives.scale, gives.offset) if wanted else _scaled(rule, gain.value)
+        rule = _scaled(_to_unit(name, Unit(per.dimension)), 1 / per.scale, -per.offset / per.scale)
+        rule = _scaled(rule, gain.value * (gives.scale / wanted.scale if wanted else 1), gives.offset if wanted else 0)
     elif channel.sensor:
-        rule = _scaled(_to_base(name, "voltage"), (gain.value if gain else 1) / LM35_VOLTS_PER_DEGREE)
+        rule = _scaled(_to_unit(name, Unit("voltage")), (gain.value if gain else 1) / LM35_VOLTS_PER_DEGREE)
     elif gain:
         # A plain gain trims a reading that has the quantity's dimension, and converts any other as it came.
         unit = find_unit(_PER_DAY.sub("", name))
-        own = wanted and unit and unit.dimension in (wanted, "irradiation")
-        rule = _scaled(_to_base(name, wanted) if own and wanted else Conversion(1), gain.value)
+        own = wanted and unit and unit.dimension in (wanted.dimension, TOTALS.get(wanted.dimension))
+        rule = _scaled(_to_unit(name, wanted) if own and wanted else Conversion(1), gain.value)
     else:
-        rule = _to_base(name, wanted) if wanted and name else Conversion(1)
+        rule = _to_unit(name, wanted) if wanted and name else Conversion(1)
 
     if offset := calibration and calibration.offset:
-        return _scaled(rule, 1, offset.value * (offset.unit.scale if offset.unit and wanted else 1))
+        return _scaled(rule, 1, offset.value * (offset.unit.scale / wanted.scale if offset.unit and wanted else 1))
     return rule
 
 
-def _to_base(name: str, dimension: str) -> Conversion:
-    unit, energy = find_unit(name), find_unit(_PER_DAY.sub("", name))
-    if energy and (energy.dimension, dimension) == ("irradiation", "irradiance"):
+def _to_unit(name: str, wanted: Unit) -> Conversion:
+    unit, energy, dimension = find_unit(name), find_unit(_PER_DAY.sub("", name)), wanted.dimension
+    if energy and energy.dimension == TOTALS.get(dimension):
         return Conversion(energy.scale, total=True, daily=unit is None)
     if unit and unit.dimension == dimension:
-        return Conversion(unit.scale, unit.offset)
+        return Conversion(unit.scale / wanted.scale, unit.offset)
     if not name:
         raise CannotCalibrate("its readings state no unit. Give the channel one, as in `unit: mV`")
     if unit is None:

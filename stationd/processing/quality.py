@@ -20,10 +20,12 @@ def own_flags(station: Station, channel: Channel, times: Timed, value: Array, su
     """Flags that need no other channel: limits and exclusions."""
     flags = np.zeros(len(times), np.int64)
     if channel.quantity in COMPONENTS:
+        # BSRN's limits hold beside the channel's own, and a value that is exactly on one fails.
         flags[quality.outside_physical(channel.quantity, value, sun())] |= int(Flag.IMPOSSIBLE)
         flags[quality.outside_rare(channel.quantity, value, sun())] |= int(Flag.RARE)
-    if channel.limits:
-        flags[(value < channel.limits[0]) | (value > channel.limits[1])] |= int(Flag.IMPOSSIBLE)
+    if channel.limits or channel.quantity not in COMPONENTS:
+        lowest, highest = channel.limits or channel.kind.limits(sun, times.step)
+        flags[(value < lowest) | (value > highest)] |= int(Flag.IMPOSSIBLE)
     for start, until in excluded_periods(station, channel):
         # A mean is spoilt if any of it lies inside.
         flags[(times.time - (times.span > 0) >= start) & (times.time - times.span < until)] |= int(Flag.MAINTENANCE)
