@@ -44,6 +44,8 @@ class Records:
     instant: list[str] = field(default_factory=list)
     losses: list[tuple[int, int, str]] = field(default_factory=list)
     """The first missing stamp, the next one that is there, and the cause."""
+    clock: str = ""
+    """Set for records made while the logger's clock disagreed with the PC's, so that they can be moved together."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +59,14 @@ class Event:
 
 @dataclass(frozen=True)
 class Move:
-    """The true time of a stretch's polls has become known."""
+    """More has become known of the true time of the readings that one clock stamped."""
 
     time: float
     clock: str
     seconds: int
     """From the first stamps, not from the last move: a kill may make the daemon say the same thing again."""
+    doubt: bool = False
+    """Nothing moves: the time of this clock's readings has come into doubt, and they are to be flagged."""
 
 
 Entry = Poll | Records | Event | Move
