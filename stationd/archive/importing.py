@@ -78,7 +78,11 @@ def choose_instrument(station: Station, name: str | None) -> Instrument:
 
 
 def read_options(station: Station, instrument: Instrument) -> ReadOptions:
-    return ReadOptions(clock=instrument.clock, zone=station.zone, **instrument.files.model_dump(exclude={"stamp"}))
+    return ReadOptions(
+        clock=instrument.clock,
+        zone=station.zone,
+        **instrument.files.model_dump(exclude={"stamp", "incoming", "skip", "year", "member"}),
+    )
 
 
 def import_file(

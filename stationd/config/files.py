@@ -3,16 +3,17 @@
 import codecs
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
-from stationd.config.values import Listed, Section, Text
+from stationd.config.values import Listed, Section, Text, expand
+from stationd.messages import _
 
 
 def _encoding(name: str) -> str:
     try:
         return codecs.lookup(name).name
     except LookupError:
-        raise ValueError(f'"{name}" is not an encoding. Try utf-8, utf-16 or cp1252') from None
+        raise ValueError(_('"{name}" is not an encoding. Try utf-8, utf-16 or cp1252', name=name)) from None
 
 
 class FileSettings(Section):
@@ -34,6 +35,14 @@ class FileSettings(Section):
     """The decimal mark. Needed only when the file is ambiguous."""
     missing: Annotated[tuple[Text, ...], Listed] = ()
     """Further codes that mean "no value"."""
+    skip: Annotated[int, Field(ge=0)] = 0
+    """How many lines stand above the header or the data. Found by itself when omitted."""
+    year: Annotated[int, Field(ge=1800, le=2200)] | None = None
+    """The year of the first row, where the rows have none."""
+    member: Text | None = None
+    """Which file of a zip to read: a part of its name, such as A001. Default: the one measured at this station."""
+    incoming: Annotated[str, Field(min_length=1), AfterValidator(expand)] | None = None
+    """Files that `stationd run` imports as they appear or grow, as in /data/loggernet/*.dat."""
 
 
 class FileInput(Section):
