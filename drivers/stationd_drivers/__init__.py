@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stationd_drivers.protocol import (
         Collection,
+        Counter,
         Cursor,
         Driver,
         InstrumentError,
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Collection",
+    "Counter",
     "Cursor",
     "Driver",
     "InstrumentError",

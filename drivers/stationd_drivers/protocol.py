@@ -26,6 +26,16 @@ class Options(BaseModel):
 
 
 @dataclass(frozen=True)
+class Counter:
+    """Marks a reading as a running count of pulses. The daemon stores its increase since the last poll."""
+
+    wraps_at: int
+    """The count that is shown as 0 again."""
+    interruptions: int = 0
+    """How often this driver has found that the count may have been zeroed, as by a power cut."""
+
+
+@dataclass(frozen=True)
 class Reading:
     """One value exactly as the instrument gave it."""
 
@@ -33,6 +43,7 @@ class Reading:
     unit: str = ""
     overload: bool = False
     """The instrument marks the value as out of range or void."""
+    counter: Counter | None = None
 
 
 @dataclass(frozen=True)
@@ -131,6 +142,10 @@ class Driver(ABC, Generic[SettingsT, InputT]):
         """The highest reading that the channel's settings allow, if that and its unit are known beforehand."""
         return None
 
+    def doubts(self) -> list[str]:
+        """What was assumed where the settings are silent. `stationd check` shows each as a warning."""
+        return []
+
     def deadline(self) -> float:
         """Seconds after which any one call counts as hung. The driver's own timeouts come first."""
         return 60.0
@@ -143,6 +158,10 @@ class Driver(ABC, Generic[SettingsT, InputT]):
         """Slow figures such as `relay_cycles.101`. Called while open, about once an hour."""
         return {}
 
+    def redact(self, data: bytes) -> bytes:
+        """Bytes that crossed the link, without secrets, for `stationd check --record`."""
+        return data
+
 
 class Sampler(Driver[SettingsT, InputT]):
     """An instrument that measures when asked."""
@@ -150,6 +169,10 @@ class Sampler(Driver[SettingsT, InputT]):
     @abstractmethod
     def read(self) -> Scan:
         """Measure every input once, or raise InstrumentError."""
+
+    def read_again(self, scan: Scan) -> Scan:
+        """The scan, with what a second try can add. Called when channels are missing and the slot has time left."""
+        return scan
 
 
 class Logger(Driver[SettingsT, InputT]):
