@@ -65,7 +65,7 @@ def found(call: Call) -> Answer:
         zone = call.archive.station.zone
         start = day_start(local(start, zone).date(), zone)
     searched, listed = findings(call.archive, start, end, call.now)
-    worded = [finding.as_json(language()) for finding in listed]
+    worded = [finding.as_json() for finding in listed]
     return {"from": searched, "to": end, "findings": worded}
 
 

@@ -40,6 +40,7 @@ from stationd.web.source import Source
 
 HERE = Path(__file__).parent
 MOST_DOWNLOADS = 2
+DOWNLOAD_WAIT = 5.0
 
 _STATUSES = {TooLarge: 413, Busy: 429, Forbidden: 403, UsageError: 400, NoSample: 404, StationdError: 503}
 _TEMPLATES = Environment(loader=FileSystemLoader(HERE / "templates"), autoescape=True, undefined=StrictUndefined)
@@ -90,7 +91,7 @@ def build_app(source: Source, clock: Callable[[], float] = time.time) -> ASGIApp
         Route("/", Endpoint(dashboard, plain), methods=["GET"]),
         route("/healthz", _healthz, quick),
         route("/metrics", _metrics, quick),
-        route("/api/export.csv", download, Lane(MOST_DOWNLOADS, patience=25)),
+        route("/api/export.csv", download, Lane(MOST_DOWNLOADS, DOWNLOAD_WAIT)),
         *(route(f"/api/{name}", work, lanes.get(name, reading)) for name, work in ANSWERS.items()),
         Mount("/static", StaticFiles(directory=HERE / "static")),
         Mount("/uplot", StaticFiles(directory=_uplot_folder())),

@@ -28,7 +28,9 @@ def listen(host: str, port: int) -> socket.socket:
             busy = _("port {port} of {host} is already in use. Choose another with --port", port=port, host=host)
             raise PortBusy(busy) from None
         cause = message_of(error)
-        raise StationdError(_("cannot listen on {host}, port {port}: {cause}", host=host, port=port, cause=cause)) from None
+        raise StationdError(
+            _("cannot listen on {host}, port {port}: {cause}", host=host, port=port, cause=cause)
+        ) from None
 
 
 def url_of(listener: socket.socket) -> str:

@@ -42,7 +42,7 @@ class Query:
         end = self.time("to", now + 1)
         start = self.time("from", end - default)
         if end <= start:
-            raise UsageError(_("to must come after from"))
+            raise UsageError(_("from: this time is at or after `to`. Give an earlier one"))
         if end - start > longest:
             raise TooLarge(_("that is too long for one request. Ask for at most {days} days", days=longest // DAY))
         return start, end

@@ -6,6 +6,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stationd.archive import Archive
 from stationd.flags import BY_NAME
+from stationd.messages import _
 from stationd.monitor.findings import Finding
 from stationd.monitor.findings.history import History, Record, save_history
 from stationd.monitor.health import MESSAGES
@@ -113,7 +114,7 @@ def test_findings_come_from_the_samples_and_from_the_daemon_once_each(tmp_path, 
 
     with serving(station) as web:
         assert ("calibration_due", "ghi") in (before := kinds())
-        _, (due, *_) = findings.findings(web.source.archive, START, NOW, NOW)
+        due = findings.findings(web.source.archive, START, NOW, NOW)[1][0]
         seen = Finding(due.kind, due.channel, NOW - 7200, NOW, True, due.evidence)
         save_history(station, History([Record(1, seen, NOW)]))
         assert sorted(kinds()) == sorted(before)
@@ -177,12 +178,12 @@ def test_the_language_follows_the_browser(web, header, language):
 
 
 def test_an_error_its_event_and_its_gap_are_given_in_portuguese(own):
-    error = "no reply to *IDN?."
+    error = _("cannot listen on {host}, port {port}: {cause}", host="pc", port=80, cause=_("Connection refused"))
     write_status(own.station, Status(NOW, START, True, 1, "0", {"daq": InstrumentStatus(20, error=error)}))
     with Archive(own.station, write=True) as archive, archive.store.transaction(write=True) as tx:
         tx.logbook.add_event(NOW - 60, "instrument_down", "daq", error)
         tx.logbook.add_gap(Gap("daq", "", NOW - 60, NOW, 20, error, tx.catalog.ensure_batch("run", "poll", "")))
-    for lang, expected in (("en", error), ("pt-BR", "sem resposta a *IDN?.")):
+    for lang, expected in (("en", error), ("pt-BR", "não é possível atender em pc, porta 80: conexão recusada")):
         health = own.api("now", lang=lang)["health"]
         assert health["problems"][0]["message"] == f"daq: {expected}"
         assert health["instruments"]["daq"]["error"] == expected
@@ -205,3 +206,10 @@ def test_both_languages_have_the_same_texts_and_blanks():
         assert names <= blanks(MESSAGES[code])
     assert portuguese == {key: value for key, value in english.items() if key != "problems"}
     assert set(portuguese["flags"]) == set(BY_NAME)
+
+
+def test_the_stations_language_serves_a_browser_that_wishes_for_none_of_ours(tmp_path):
+    with serving(write_station(tmp_path, STATION.replace("name: test", "name: test, language: pt-BR"))) as web:
+        assert "Ocorrências" in web.client.get("", headers={"accept-language": "de"}).text
+        assert "um só canal" in web.api("days", status=400)["error"]
+        assert '<html lang="en">' in web.client.get("", headers={"accept-language": "de, en;q=0.1"}).text

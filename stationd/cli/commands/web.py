@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from stationd.cli.common import OPERATE, Config, load, on_signals
+from stationd.messages import _
 
 PANEL = OPERATE
 
@@ -32,5 +33,5 @@ def command(
     listener = inherited or listen(host, station.web.port if port is None else port)
     # uvicorn raises the signal again once it has stopped, which must not end the process as a failure.
     with listener, on_signals(lambda: setattr(server, "should_exit", True)):
-        print(f"The dashboard of {station.name} is at {url_of(listener)}", flush=True)
+        print(_("The dashboard of {station} is at {url}", station=station.name, url=url_of(listener)), flush=True)
         server.run([listener])

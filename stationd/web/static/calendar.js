@@ -50,9 +50,9 @@ function draw({ channel: name, days }) {
   function grid(which) {
     const on = (day) => new Date(Date.UTC(year, which, day));
     const length = new Date(Date.UTC(year, which + 1, 0)).getUTCDate();
-    const cells = Array.from({ length }, (_, index) => cell(on(index + 1)));
+    const cells = Array.from({ length }, (none, index) => cell(on(index + 1)));
     cells[0].style.gridColumn = on(1).getUTCDay() + 1;
-    const weekday = (_, index) =>
+    const weekday = (none, index) =>
       element("span.quiet", formatDate(on(1 + index - on(1).getUTCDay()), { weekday: "narrow" }));
     const title = element("h3", formatDate(on(1), { month: "long", year: "numeric" }));
     return element("div.month", title, Array.from({ length: 7 }, weekday), cells);

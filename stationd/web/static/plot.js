@@ -52,14 +52,14 @@ export class Plot {
       labelSize: 16,
       labelFont: FONT,
       label: unitName(line.raw ? `${_("Raw")} (${line.unit})` : line.unit) || " ",
-      values: (_, values) => values.map(precise),
+      values: (chart, values) => values.map(precise),
       ...more,
     });
     const marks = () => this.view.marks ?? [];
     const raw = this.lines.find((line) => line.raw);
-    const range = (_, low, high) => (low == null ? [0, 1] : uPlot.rangeNum(low, high, 0.1, true));
+    const range = (chart, low, high) => (low == null ? [0, 1] : uPlot.rangeNum(low, high, 0.1, true));
     // Room under zero for the flags' strips, and no zooming in on the noise of a night.
-    const sunlit = (_, low, high) => [Math.min(low ?? 0, -0.06 * Math.max(high, 10)), 1.04 * Math.max(high, 10)];
+    const sunlit = (chart, low, high) => [Math.min(low ?? 0, -0.06 * Math.max(high, 10)), 1.04 * Math.max(high, 10)];
     return {
       width: this.box.clientWidth,
       height,
@@ -158,7 +158,7 @@ export class Plot {
     const reach = this.chart.posToVal(left + 12, "x") - time;
     return this.view.curves.flatMap((curve, index) => {
       const distance = (at) => Math.abs(place(curve, at) - time);
-      const at = curve.time.reduce((best, _, other) => (distance(other) < distance(best) ? other : best), 0);
+      const at = curve.time.reduce((best, stamp, other) => (distance(other) < distance(best) ? other : best), 0);
       return distance(at) <= Math.max(reach, (curve.step?.[at] ?? 0) / 2)
         ? [{ line: this.lines[index], curve, at }]
         : [];
@@ -226,7 +226,7 @@ const place = (curve, at) => curve.time[at] - (curve.span?.[at] ?? 0) / 2;
 // uPlot's columns, with a null wherever samples are missing so that no line bridges the hole.
 function table(curve) {
   const rows = [];
-  curve.time.forEach((_, at) => {
+  curve.time.forEach((stamp, at) => {
     const [time, before] = [place(curve, at), rows.at(-1)?.[0]];
     if (curve.step && time - before > 1.5 * Math.max(curve.step[at], curve.step[at - 1])) {
       rows.push([(before + time) / 2, null, null, null]);
