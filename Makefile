@@ -26,6 +26,7 @@ bench: .venv/bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 endurance: .venv/dev
+	$(BIN)/python -m tests.acquisition.endurance
 	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.soak
 

@@ -15,6 +15,9 @@ from stationd.config import Station
 from stationd.files import read_json, write_json
 from stationd.messages import english, pack, unpack
 
+UNDELIVERED = "alerts_undelivered"
+"""The one problem of which no alert is sent."""
+
 _SUFFIX = "problems.json"
 _SPARE = 8192
 _LOCK_WAIT = 5.0

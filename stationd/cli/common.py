@@ -45,6 +45,7 @@ From = Annotated[
 ]
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="End, not included.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+ForDaemon = Annotated[bool, typer.Option("--for-daemon", hidden=True)]
 Duration = Annotated[str | None, typer.Option(metavar="D", help="Stop after this long, as in 30s or 2h.")]
 
 
@@ -52,6 +53,17 @@ def load(path: Path | None) -> "Station":
     from stationd.config import load_station
 
     station = load_station(path)
+    adopt_language(station.language)
+    return station
+
+
+def load_for_daemon(path: Path | None, time_limit: float) -> "Station":
+    """In a child of the daemon, which sends the text that it runs on."""
+    from stationd.config import parse_station
+
+    signal.alarm(round(time_limit) + 10)  # in case the daemon is killed, and cannot end this process
+    text = sys.stdin.buffer.read().decode()
+    station = parse_station(text, path) if text and path else load(path)
     adopt_language(station.language)
     return station
 
