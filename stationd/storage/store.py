@@ -9,9 +9,12 @@ from stationd.storage import schema
 from stationd.storage.aside import Aside
 from stationd.storage.catalog import Cache, Catalog
 from stationd.storage.database import Database
+from stationd.storage.events import Events
+from stationd.storage.gaps import Gaps
 from stationd.storage.hours import Hours
 from stationd.storage.logbook import Logbook
 from stationd.storage.points import Points
+from stationd.storage.runs import Runs
 from stationd.storage.upgrade import ensure_current, lock_schema
 
 
@@ -24,6 +27,9 @@ class Transaction:
         self.points = Points(connection, self.catalog)
         self.hours = Hours(connection, self.catalog)
         self.aside = Aside(connection, self.catalog)
+        self.events = Events(connection, station)
+        self.gaps = Gaps(connection, station)
+        self.runs = Runs(connection, station)
         self.logbook = Logbook(connection, station)
 
     def advance_spool(self, segment: str, offset: int) -> None:
