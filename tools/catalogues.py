@@ -11,6 +11,7 @@ from babel.messages.pofile import read_po, write_po
 ROOT = Path(__file__).resolve().parents[1]
 KEYWORDS = {"_": None, "N_": None, "ngettext": (1, 2)}
 METHODS = {".py": "python", ".html": "jinja2.ext:babel_extract", ".js": "javascript"}
+OPTIONS = {"parse_template_string": True}
 
 
 def source_files() -> Iterator[Path]:
@@ -21,7 +22,7 @@ def source_files() -> Iterator[Path]:
 def extract(files: Iterable[Path]) -> Catalog:
     found = Catalog("pt_BR")
     for path in files:
-        for _line, sentence, *_rest in extract_from_file(METHODS[path.suffix], path, KEYWORDS):  # type: ignore[arg-type]
+        for _line, sentence, *_rest in extract_from_file(METHODS[path.suffix], path, KEYWORDS, options=OPTIONS):  # type: ignore[arg-type]
             found.add(sentence).flags.clear()
     return found
 
