@@ -1,5 +1,6 @@
 """A seeded sky: sun, clouds and weather as a pure function of time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +60,8 @@ _PERIODS = np.array([1.3 * DAY, 4 * 3600, 1200, 300, 70, 2700, 2 * DAY, 3 * DAY]
 class Sky:
     """Latitude and longitude are in degrees, positive north and east, and altitude is in metres.
 
-    The weather is plausible and belongs to no real place. `clear` takes every cloud away.
+    The weather is plausible and belongs to no real place. `clear` takes every cloud away. `cover` gives the
+    cloudiness at Unix times, from 0 to 1, in place of the seed's own spells, which can last for weeks.
     """
 
     latitude: float
@@ -67,6 +69,9 @@ class Sky:
     altitude: float = 0
     seed: int = 0
     clear: bool = False
+    cover: Callable[[Array], Array] | None = None
+    enhancement: float = 1
+    """Scales what bright clouds add to the global of a clear sky, which at 1 is up to a fifth for hours."""
 
     def at(self, times: ArrayLike) -> Weather:
         """The weather at Unix times: one number or an array, in any order."""
@@ -87,7 +92,7 @@ class Sky:
         clear_dni = extraterrestrial * (0.74 - 0.05 * haze) ** (air_mass**0.678) * _ramp(height, 0, 0.03)
         clear_dhi = extraterrestrial * (0.06 + 0.04 * haze) * height**0.5 * _ramp(height, -0.1, 0.15)
 
-        cover = _ramp(0.8 * front + 0.2 * spell, 0.3, 0.85) * (not self.clear)
+        cover = (self.cover(time) if self.cover else _ramp(0.8 * front + 0.2 * spell, 0.3, 0.85)) * (not self.clear)
         # The sun is hidden while a drifting cloud field lies below a level that rises with the cover.
         shade = _ramp(1.3 * cover - 0.2 - (0.45 * large + 0.35 * small + 0.2 * wisps), -0.16, 0.12)
         shade = shade * _ramp(cover, 0, 0.1)
@@ -96,6 +101,7 @@ class Sky:
         deck = 0.44 - 0.1 * depth - _ramp(cover, 0.6, 1) * (0.05 + 0.22 * depth) + 0.04 * (small - 0.5)
         clouded = _ramp(cover, -0.1, 0.9) * _ramp(cover, 0, 0.1)
         dhi = (1 - clouded) * clear_dhi + clouded * deck * extraterrestrial * height**1.15
+        dhi = dhi - (1 - self.enhancement) * np.maximum(dhi - clear_dhi + (dni - clear_dni) * height, 0)
 
         afternoon = np.cos(hour_angle - np.radians(40)) * (1 - 0.6 * cover)
         summer = np.sin(declination) * sin_lat

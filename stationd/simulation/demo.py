@@ -10,7 +10,7 @@ import numpy as np
 from stationd.archive import Archive
 from stationd.archive.ingest import ingest
 from stationd.config import Channel, load_station
-from stationd.periods import DAY, MINUTE, day_start, local
+from stationd.periods import DAY, HOUR, MINUTE, day_start, local
 from stationd.series import Array, Ints
 from stationd.simulation.servers import LOGGER_HISTORY, Simulation
 from stationd.simulation.signals import logger_unit, sky_over
@@ -19,11 +19,28 @@ from stationd.storage.logbook import Gap
 
 DAYS = 30
 NOISE = 0.1
-SEEDS = 30
-BEAM_SHARE = 0.6
-"""Of today's global, in the weather that is chosen: under an overcast, global and diffuse are one curve."""
 
-# Days before today. A slipped ring and a stopped tracker show only in sunshine, so those days are clear.
+# The cloud cover of each kind of day, at these hours.
+HOURS = (6, 9, 12, 15, 18)
+CLEAR = (0, 0, 0, 0, 0)
+FAIR = (0, 0, 0.38, 0.5, 0.3)
+CUMULUS = (0, 0.25, 0.55, 0.62, 0.45)
+CLOUDING = (0.1, 0.35, 0.6, 0.85, 1)
+CLEARING = (1, 0.85, 0.55, 0.3, 0.05)
+BROKEN = (0.6, 0.7, 0.62, 0.75, 0.7)
+GREY = (0.9, 0.8, 0.85, 0.78, 0.9)
+OVERCAST = (1, 1, 1, 1, 1)
+WEATHER = (
+    *(FAIR, CLEAR, CLEARING, OVERCAST, CLOUDING, CLEAR, CLEAR, BROKEN, GREY, OVERCAST, CLOUDING, CUMULUS),
+    *(FAIR, CLEAR, CLEARING, GREY, BROKEN, CUMULUS, CLEAR, FAIR, CLEARING, OVERCAST, GREY, CLOUDING),
+    *(CUMULUS, CLEAR, CUMULUS, BROKEN, OVERCAST, CLOUDING, FAIR),
+)
+"""From today backwards, and then over again. A front passes about once a week, as in the south of Brazil.
+
+The page opens on today or yesterday, so both have sun: under an overcast, global and diffuse are one curve.
+"""
+
+# Days before today. A slipped ring and a stopped tracker show only in sunshine, which `WEATHER` gives them.
 RING_SLIPPED = (6, 5)
 TRACKER_STOPPED = (13, 12)
 SENSOR_STUCK = (19,)
@@ -39,9 +56,8 @@ class Demo:
         self.station = load_station(folder / "station.yaml")
         self.now = int(now)
         self._midnight = day_start(local(now, self.station.zone).date(), self.station.zone)
-        seed = min(range(SEEDS), key=lambda seed: abs(self._beam_share(seed) - BEAM_SHARE))
-        self._skies = sky_over(self.station, seed), sky_over(self.station, seed, clear=True)
-        self.simulation = Simulation(self.station, self._skies[0].at, noise=NOISE)
+        self._sky = replace(sky_over(self.station), cover=self._cover, enhancement=0.35)
+        self.simulation = Simulation(self.station, self._sky.at, noise=NOISE)
 
     def __enter__(self) -> Self:
         self.simulation.__enter__()
@@ -57,9 +73,9 @@ class Demo:
                 if not (stopping and stopping.is_set()):
                     self._write_day(archive, age)
 
-    def _beam_share(self, seed: int) -> float:
-        today = sky_over(self.station, seed).at(np.arange(self._midnight, self._midnight + DAY, 10 * MINUTE))
-        return float(1 - today.dhi.sum() / today.ghi.sum())
+    def _cover(self, times: Array) -> Array:
+        planned = [self._midnight - age * DAY + hour * HOUR for age in range(len(WEATHER)) for hour in HOURS]
+        return np.asarray(np.interp(times, planned, np.ravel(WEATHER), period=len(WEATHER) * DAY))
 
     def _write_day(self, archive: Archive, age: int) -> None:
         start = self._midnight - age * DAY
@@ -85,9 +101,7 @@ class Demo:
             ingest(tx, self.station, readings, copies=True)
 
     def _raw(self, channel: Channel, times: Ints, unit: str, age: int) -> Array:
-        # Yesterday is clear too: it is what the dashboard opens on at night.
-        weather = self._skies[age in (1, *RING_SLIPPED, *TRACKER_STOPPED)].at(times)
-        sensors = self.simulation.sensors
+        weather, sensors = self._sky.at(times), self.simulation.sensors
         if channel.ring and age in RING_SLIPPED:
             weather = replace(weather, dhi=weather.dhi + 0.97 * (weather.ghi - weather.dhi))
         if channel.quantity == "dni" and age in TRACKER_STOPPED:

@@ -23,6 +23,7 @@ instruments:
 channels:
   ghi_ref:
     quantity: ghi
+    label: Global (PSP)
     note: Eppley PSP
     instrument: daq
     input: 101
@@ -30,6 +31,7 @@ channels:
       - {from: LAST_YEAR, sensitivity: 7.63 uV/(W/m2), uncertainty: 2%, serial: 34158F3}
   ghi:
     quantity: ghi
+    label: Global (LI-200)
     note: LI-200SA
     instrument: daq
     input: 102
@@ -40,6 +42,7 @@ channels:
       - {method: silicon_temperature, temperature: temp}
   dhi:
     quantity: dhi
+    label: Diffuse
     note: LI-200SA under a shadow ring
     instrument: daq
     input: 103
@@ -50,11 +53,13 @@ channels:
       - {method: ring, width: 76.2 mm, radius: 317.5 mm}
   temp:
     quantity: temperature
+    label: Temperature
     instrument: daq
     input: 104
     sensor: lm35
   dni:
     quantity: dni
+    label: Direct
     note: CHP1 on a sun tracker
     instrument: logger
     input: Beam_mV_Avg
@@ -62,4 +67,5 @@ channels:
       - {from: LAST_QUARTER, sensitivity: 8.12 uV/(W/m2), uncertainty: 1%}
   dni_derived:
     quantity: dni
+    label: Direct (derived)
     derive: {method: difference, ghi: ghi, dhi: dhi}
