@@ -41,7 +41,7 @@ def load_history(station: Station) -> History:
     """Empty if the file is absent or damaged."""
     content = read_json(station.state_file(_SUFFIX))
     try:
-        records = [Record(**one | {"finding": _loaded(**one["finding"])}) for one in content.get("records", ())]
+        records = [Record(**one | {"finding": from_saved(**one["finding"])}) for one in content.get("records", ())]
         for record in records:
             record.finding.as_json()
         return History(records, content.get("checked"), content.get("examined"), content.get("salt", ""))
@@ -51,16 +51,16 @@ def load_history(station: Station) -> History:
 
 def save_history(station: Station, history: History) -> None:
     """The file keeps spare room, so that the alert about a full disk can still be noted in it."""
-    records = [vars(record) | {"finding": _saved(record.finding)} for record in history.records]
+    records = [vars(record) | {"finding": as_saved(record.finding)} for record in history.records]
     write_json(station.state_file(_SUFFIX), vars(history) | {"records": records}, spare=_SPARE)
 
 
-def _saved(finding: Finding) -> dict[str, Any]:
+def as_saved(finding: Finding) -> dict[str, Any]:
     packed = {name: pack(finding.evidence[name]) for name in _QUOTED if name in finding.evidence}
     return vars(finding) | {"evidence": finding.plain_evidence, "packed": packed}
 
 
-def _loaded(evidence: dict[str, Any], spans: Any = (), packed: Any = (), **rest: Any) -> Finding:
+def from_saved(evidence: dict[str, Any], spans: Any = (), packed: Any = (), **rest: Any) -> Finding:
     quoted = {name: unpack(evidence[name], dict(packed).get(name)) for name in _QUOTED if name in evidence}
     return Finding(**rest, evidence=evidence | quoted, spans=tuple((start, end) for start, end in spans))
 

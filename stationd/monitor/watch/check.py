@@ -48,7 +48,7 @@ def check_station(station: Station, now: float | None = None, days: int = 2) -> 
 
     It examines the newest day that has samples and `days` before it, or more to catch up since the last check.
     """
-    with _alone(station):
+    with alone(station):
         now = int(time.time() if now is None else now)
         history, status, reachable = load_history(station), read_status(station), destinations(station)
         history.salt, history.checked = history.salt or secrets.token_hex(8), now
@@ -129,7 +129,7 @@ def _period(archive: Archive, examined: int | None, now: int, days: int) -> tupl
 
 
 @contextmanager
-def _alone(station: Station) -> Iterator[None]:
+def alone(station: Station) -> Iterator[None]:
     """Two checks at once would send each alert twice."""
     station.state.mkdir(parents=True, exist_ok=True)
     # Read only, so that a file left by a check under sudo does not lock the service out.
