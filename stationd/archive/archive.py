@@ -9,7 +9,9 @@ from stationd.periods import HOUR
 from stationd.series import Array, Ints, Series, Timed
 from stationd.storage.aside import SetAside
 from stationd.storage.database import Database
-from stationd.storage.logbook import Event, Gap
+from stationd.storage.entries import Entries, LogEntry
+from stationd.storage.events import Event
+from stationd.storage.gaps import Gap
 from stationd.storage.points import EARLIEST, LATEST, Stored
 from stationd.storage.store import Store, Transaction
 
@@ -102,12 +104,17 @@ class Archive:
 
     def gaps(self, start: int | None = None, end: int | None = None) -> list[Gap]:
         with self.store.transaction() as tx:
-            return tx.logbook.gaps(*_bounds(start, end))
+            return tx.gaps.read(*_bounds(start, end))
 
     def events(self, start: int | None = None, end: int | None = None, limit: int | None = None) -> list[Event]:
         """Oldest first; with a limit, the latest."""
         with self.store.transaction() as tx:
-            return tx.logbook.events(*_bounds(start, end), limit)
+            return tx.events.read(*_bounds(start, end), limit)
+
+    def logbook(self, start: int | None = None, end: int | None = None, *, withdrawn: bool = False) -> list[LogEntry]:
+        """The operator's entries that touch the period, in order of time."""
+        with self.store.transaction() as tx:
+            return Entries(tx.connection, tx.catalog.station).read(*_bounds(start, end), withdrawn=withdrawn)
 
     def set_aside(self, start: int | None = None, end: int | None = None) -> Iterator[SetAside]:
         """The readings that have no place in time, by their stamps."""

@@ -8,8 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stationd.archive.archive import Archive, block_seconds
-from stationd.archive.window import Change, Window, differ, locate, write
+from stationd.archive.changes import Change, differ, locate, write
+from stationd.archive.configuration import without_logbook
+from stationd.archive.window import Window
 from stationd.config import ConfigError, Station, station_from_recipe
+from stationd.messages import _
 from stationd.periods import DAY, HOUR, edges
 from stationd.processing.differences import differing_periods
 from stationd.storage.points import EARLIEST, LATEST, Stored
@@ -82,7 +85,7 @@ def reprocess(
     if not dry_run and (changed := sum(effect.changed + effect.flags_changed for effect in effects.values())):
         with archive.store.transaction(write=True) as tx:
             details = {"start": start, "end": end}
-            tx.logbook.add_event(time.time(), "reprocess", "", f"{changed} values or flags changed", details)
+            tx.events.add(time.time(), "reprocess", "", _("{count} values or flags changed", count=changed), details)
     return effects
 
 
@@ -131,7 +134,7 @@ def find_stale(archive: Archive) -> list[Stale]:
     station, found = archive.station, dict[str, tuple[float, float]]()
     with archive.store.transaction() as tx:
         made, longest = tx.hours.configurations(besides=station.recipe), tx.catalog.longest_steps()
-        olds = {number: _stored_station(tx, number, station) for number in {number for _, number, _, _ in made}}
+        olds = {number: stored_station(tx, number, station) for number in {number for _name, number, *_hours in made}}
     for stored_name, number, first, last in made:
         old = olds[number]
         # A derived channel may have no rows of its own yet, so its inputs' rows speak for it.
@@ -153,9 +156,11 @@ def stale_warning(archive: Archive, names: Collection[str], start: int | None, e
     stale = [one.channel for one in find_stale(archive) if one.start < end and one.end > start]
     if not (stale := [name for name in stale if not names or name in names]):
         return None
-    return (
-        f"stored values of {', '.join(stale)} were not made under the present {archive.station.path.name}. "
-        "`stationd reprocess` brings them up to date"
+    return _(
+        "stored values of {channels} were not made under the present {file}. "
+        "`stationd reprocess` brings them up to date",
+        channels=", ".join(stale),
+        file=archive.station.path.name,
     )
 
 
@@ -174,12 +179,13 @@ def _has_rows(archive: Archive, name: str, configuration: int, start: int, end: 
     return False
 
 
-def _stored_station(tx: Transaction, number: int, present: Station) -> Station | None:
+def stored_station(tx: Transaction, number: int, present: Station) -> Station | None:
     """The station of a stored configuration, or None where there is none that this version can read."""
     stored = tx.catalog.configuration(number)
-    if stored is None or stored.recipe == present.recipe:
-        return present if stored else None
+    if stored is None:
+        return None
     try:
-        return station_from_recipe(stored.recipe)
-    except ConfigError:
+        recipe = without_logbook(stored.recipe)
+        return present if recipe == present.recipe else station_from_recipe(recipe)
+    except (ConfigError, ValueError):
         return None

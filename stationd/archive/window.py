@@ -1,10 +1,12 @@
 """Keeps stored values equal to f(raw, configuration) while readings come and go."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from stationd.archive.changes import UNPROCESSED, Change, differ, locate, write
+from stationd.archive.configuration import configured
 from stationd.config import Station
 from stationd.flags import Flag
 from stationd.periods import HOUR, edges
@@ -12,48 +14,20 @@ from stationd.processing.calibration import raw_flags
 from stationd.processing.links import linked, reach
 from stationd.processing.pipeline import process, process_scaled
 from stationd.processing.quality import is_scaled
-from stationd.series import Array, Ints, Mask, Series, distinct
+from stationd.series import Mask, Series, Timed, distinct
 from stationd.storage.catalog import Source
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
 
-UNPROCESSED = 0
-"""In place of a configuration's id: the reading is stored, but processing it failed."""
-
-
-@dataclass(frozen=True)
-class Change:
-    """One channel's rows over the stamps from `start` up to `end`: as stored, and as they should be."""
-
-    start: int
-    end: int
-    old: Stored
-    new: Stored
-
-    def pairs(self) -> tuple[Ints, Mask]:
-        """For each new row: the old one that it continues, and whether there is one."""
-        index, found = locate(self.old.time, self.new.time)
-        found[found] = self.old.source[index[found]] == self.new.source[found]
-        return index, found
-
-
-def locate(times: Ints, wanted: Ints) -> tuple[Ints, Mask]:
-    """Where each wanted stamp is among sorted ones, and whether it is there."""
-    if not len(times):
-        return np.zeros(len(wanted), np.int64), np.zeros(len(wanted), bool)
-    index = np.minimum(np.searchsorted(times, wanted), len(times) - 1)
-    return index, times[index] == wanted
-
-
-def differ(one: Array, other: Array) -> Mask:
-    different: Mask = (one != other) & ~(np.isnan(one) & np.isnan(other))
-    return different
+__all__ = ["UNPROCESSED", "Change", "Window", "differ", "locate", "write"]
 
 
 class Window:
     """The rows around a range of stamps, of some channels and all that are tied to them.
 
     Add or remove readings in `rows`, then `save`: it stores them, and recomputes every value that they can affect.
+
+    A *plain* channel has a value for each reading. A *scaled* one has a value for each hour, day or month.
     """
 
     def __init__(
@@ -66,124 +40,113 @@ class Window:
         steps: Mapping[str, int] = {},
     ) -> None:
         """`steps` has the longest step of the readings to be added, by channel."""
-        self.tx, self.station = tx, station
+        self.tx = tx
+        self.station = station = configured(tx, station, start, end)
         names = list(names)
         self.longest = tx.catalog.longest_steps()
         self.longest.update({name: max(step, self.longest.get(name, 0)) for name, step in steps.items()})
         tied = linked(station, names)
         self.scaled = [name for name in tied if is_scaled(station, name)]
         self.plain = [name for name in tied if name not in self.scaled]
+        # Values within one reach of the range may change, and they are made from readings one reach further out.
         margin = reach(station, self.plain, self.longest)
         self.start, self.end = start - margin, end + margin
-        # A channel that has left the station file may still have readings in the spool.
-        self.stored = tx.points.read(list(dict.fromkeys(self.plain + names)), start - 2 * margin, end + 2 * margin)
+        # `names` may include a channel that has left the station file, and still has readings in the spool.
+        self.stored = tx.points.read(list(dict.fromkeys(self.plain + names)), self.start - margin, self.end + margin)
         self.rows = dict(self.stored)
 
     def add(self, name: str, readings: Stored) -> None:
         """Add readings at stamps that have none."""
-        rows = self.rows[name]
         unprocessed = replace(readings, flags=raw_flags(readings) | int(Flag.UNCALIBRATED))
-        self.rows[name] = Stored.join([rows[~locate(readings.time, rows.time)[1]], unprocessed])
+        self.rows[name] = Stored.join([_apart_from(self.rows[name], readings), unprocessed])
 
     def save(self, *, raw_only: bool = False) -> None:
-        write(self.tx, self._unprocessed() if raw_only else self.recompute())
-
-    def _unprocessed(self) -> dict[str, Change]:
-        return {name: self._change(self.stored[name], rows) for name, rows in self.rows.items()}
-
-    def _change(self, old: Stored, new: Stored) -> Change:
-        return Change(self.start, self.end, old.between(self.start, self.end), new.between(self.start, self.end))
+        write(self.tx, self._changes(self.rows) if raw_only else self.recompute())
 
     def recompute(self, *, dry_run: bool = False) -> dict[str, Change]:
         """A dry run writes nothing, not even the configuration, and its changes are only to be looked at."""
-        made = UNPROCESSED if dry_run else self.tx.catalog.ensure_configuration(self.station.recipe)
+        configuration = UNPROCESSED if dry_run else self.tx.catalog.ensure_configuration(self.station.recipe)
         values = process(self.station, {name: self.rows[name].measured for name in self.plain}, self.plain)
-        changes = self._unprocessed()
-        for name in self.plain:
-            changes[name] = self._change(self.stored[name], self._rows(name, self.rows[name], values[name], made))
-        return changes | (self._recompute_scaled(changes, made) if self.scaled else {})
+        made = {name: self._with_values(name, self.rows[name], values[name], configuration) for name in self.plain}
+        changes = self._changes(self.rows | made)
+        return changes | (self._recompute_scaled(changes, configuration) if self.scaled else {})
 
-    def _recompute_scaled(self, plain: Mapping[str, Change], made: int) -> dict[str, Change]:
+    def _changes(self, channels: Mapping[str, Stored]) -> dict[str, Change]:
+        bounds = self.start, self.end
+        return {
+            name: Change(*bounds, self.stored[name].between(*bounds), rows.between(*bounds))
+            for name, rows in channels.items()
+        }
+
+    def _recompute_scaled(self, plain: Mapping[str, Change], configuration: int) -> dict[str, Change]:
         """These need whole periods, so they start from stored values instead of recomputing a month at each poll."""
-        station, zone = self.station, self.station.zone
-        inputs = {name for scaled in self.scaled for name in station.channels[scaled].needs} - set(self.scaled)
-        scale = max(step.scale or 0 for name in self.scaled for step in station.channels[name].steps)
-        longest = max(max(self.longest.get(name, 0), station.interval(name)) for name in inputs)
-        margin = longest + HOUR if longest > scale or any(not _has_scale(station, n) for n in self.scaled) else 0
-        start, end = edges(self.start - longest - margin, self.end + margin, scale, zone)[[0, -1]].tolist()
-        first, last = edges(start - margin, end + margin, scale, zone)[[0, -1]].tolist()
-        before = self.tx.points.series(inputs, first, self.start)
-        after = self.tx.points.series(inputs, self.end, last + longest)
+        inputs = {name for scaled in self.scaled for name in self.station.channels[scaled].needs} - set(self.scaled)
+        affected, needed = self._scaled_ranges(inputs)
+        before = self.tx.points.series(inputs, needed[0], self.start)
+        after = self.tx.points.series(inputs, self.end, needed[1])
         series = {name: Series.join([before[name], plain[name].new.series, after[name]]) for name in inputs}
-        values = process_scaled(station, series, self.scaled)
+        values = process_scaled(self.station, series, self.scaled)
         changes = {}
-        for name, old in self.tx.points.read(self.scaled, start + 1, end + 1).items():
-            rows = self.rows[name].between(self.start, self.end).measured if name in self.rows else old[:0]
-            new = Stored.join([old[~locate(rows.time, old.time)[1]], rows])
-            changes[name] = Change(
-                start + 1, end + 1, old, self._rows(name, new, values[name].between(start + 1, end + 1), made)
-            )
+        for name, old in self.tx.points.read(self.scaled, *affected).items():
+            readings = self.rows[name].between(self.start, self.end).measured if name in self.rows else old[:0]
+            rows = Stored.join([_apart_from(old, readings), readings])
+            new = self._with_values(name, rows, values[name].between(*affected), configuration)
+            changes[name] = Change(*affected, old, new)
         return changes
 
-    def _rows(self, name: str, rows: Stored, values: Series, made: int) -> Stored:
-        """The channel's rows with these values in them."""
+    def _scaled_ranges(self, inputs: Collection[str]) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The stamps of the scaled values that the window affects, and those of the inputs that they need."""
+        station = self.station
+        scale = max(step.scale or 0 for name in self.scaled for step in station.channels[name].steps)
+        longest = max(max(self.longest.get(name, 0), station.interval(name)) for name in inputs)
+        crosses_periods = longest > scale or not all(_has_scale(station, name) for name in self.scaled)
+        margin = longest + HOUR if crosses_periods else 0
+
+        def whole_periods(start: int, end: int) -> list[int]:
+            bounds: list[int] = edges(start - margin, end + margin, scale, station.zone)[[0, -1]].tolist()
+            return bounds
+
+        start, end = whole_periods(self.start - longest, self.end)
+        first, last = whole_periods(start, end)
+        return (start + 1, end + 1), (first, last + longest)  # a period's value is stamped with its end
+
+    def _with_values(self, name: str, rows: Stored, values: Series, configuration: int) -> Stored:
         measured = rows.measured
         if self.station.channels[name].derive is None:
-            return replace(measured, value=values.value, flags=values.flags, configuration=np.full(len(values), made))
+            made_by = np.full(len(values), configuration)
+            return replace(measured, value=values.value, flags=values.flags, configuration=made_by)
         # Readings from when the channel was measured stay as they are.
-        values = values[~locate(measured.time, values.time)[1]]
-        source = np.zeros(len(values), np.int64)
-        shape = values.step * 2 + (values.span > 0)
-        for step, mean in (divmod(code, 2) for code in distinct(shape).tolist()):
-            kind = Source(0, "", "", step * mean, step)
-            find = self.tx.catalog.find_source if made == UNPROCESSED else self.tx.catalog.ensure_source
-            source[shape == step * 2 + mean] = find(kind) or 0
-        blank = np.full(len(values), np.nan), np.full(len(values), "", object), np.zeros(len(values), np.int64)
-        times = values.time, values.span, values.step
-        return Stored.join([measured, Stored(*times, *blank, values.value, values.flags, source, source * 0 + made)])
+        derived = values[~locate(measured.time, values.time)[1]]
+        return Stored.join([measured, self._derived_rows(derived, configuration)])
+
+    def _derived_rows(self, values: Series, configuration: int) -> Stored:
+        catalog, count = self.tx.catalog, len(values)
+        source_id = catalog.find_source if configuration == UNPROCESSED else catalog.ensure_source
+        source = np.zeros(count, np.int64)
+        for step, is_mean, rows in group_by_interval(values):
+            source[rows] = source_id(Source(batch_id=0, instrument="", unit="", span=step * is_mean, step=step)) or 0
+        return Stored(
+            **vars(values),
+            raw=np.full(count, np.nan),
+            unit=np.full(count, "", object),
+            doubt=np.zeros(count, np.int64),
+            source=source,
+            configuration=np.full(count, configuration),
+        )
+
+
+def group_by_interval(samples: Timed) -> Iterator[tuple[int, bool, Mask]]:
+    """Each step that the samples have, for instants and for means apart, with the rows that have it."""
+    for is_mean in (False, True):
+        alike = (samples.span > 0) == is_mean
+        for step in distinct(samples.step[alike]).tolist():
+            yield step, is_mean, alike & (samples.step == step)
+
+
+def _apart_from(rows: Stored, readings: Stored) -> Stored:
+    """The rows at other stamps than those of the readings."""
+    return rows[~locate(readings.time, rows.time)[1]]
 
 
 def _has_scale(station: Station, name: str) -> bool:
     return any(step.scale for step in station.channels[name].steps)
-
-
-def write(tx: Transaction, changes: Mapping[str, Change], *, restamp: bool = False) -> None:
-    """Store what differs. With `restamp`, values that came out the same count as made by the new configuration too."""
-    insert, update, delete, settled = {}, {}, {}, {}
-    restamped: dict[tuple[int, int, int], list[str]] = {}
-    for name, change in changes.items():
-        old, new = change.old, change.new
-        index, kept = change.pairs()
-        index = index[kept]
-        altered = kept.copy()
-        altered[kept] = differ(old.value[index], new.value[kept]) | (old.flags[index] != new.flags[kept])
-        altered[kept] |= (old.configuration[index] == UNPROCESSED) != (new.configuration[kept] == UNPROCESSED)
-        gone = np.ones(len(old), bool)
-        gone[index] = False
-        stale = kept & ~altered
-        stale[kept] &= old.configuration[index] != new.configuration[kept]
-        if stale.any() and not restamp:
-            configuration = new.configuration.copy()
-            configuration[stale] = old.configuration[index[stale[kept]]]
-            new = replace(new, configuration=configuration)
-        elif stale.any() and np.ptp(new.configuration) == 0:
-            restamped.setdefault((change.start, change.end, int(new.configuration[0])), []).append(name)
-            settled[name] = change
-        else:
-            altered |= stale
-        insert[name] = new[~kept]
-        if altered.any() or gone.any():
-            update[name], delete[name], settled[name] = new[altered], old[gone], replace(change, new=new)
-    tx.points.write(insert, update, delete)
-    for stamp, names in restamped.items():
-        tx.points.restamp(names, *stamp)
-    tx.hours.add({name: rows for name, rows in insert.items() if len(rows) and name not in settled})
-    for bounds in {(change.start, change.end) for change in settled.values()}:
-        _summarise(tx, {name: c.new for name, c in settled.items() if (c.start, c.end) == bounds}, *bounds)
-
-
-def _summarise(tx: Transaction, rows: Mapping[str, Stored], start: int, end: int) -> None:
-    """Redo the summary of every hour that these rows touch, reading back the rest of the first and the last."""
-    first, last = (start - 1) // HOUR * HOUR, (end - 1) // HOUR * HOUR + HOUR
-    before, after = tx.points.read(rows, first, start), tx.points.read(rows, end, last + 1)
-    tx.hours.replace({name: Stored.join([before[name], rows[name], after[name]]) for name in rows}, first, last)
