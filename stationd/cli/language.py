@@ -41,10 +41,9 @@ def adopt_language(of_station: str | None) -> None:
 
 
 def language_of_findings(station: "Station") -> str:
-    """Findings also follow `alerts.language`, where nothing else names a language."""
-    if not station.language and "language" in station.alerts.model_fields_set:
-        adopt_language(station.alerts.language)
-    return language()
+    """Their advice follows `alerts.language`, where nothing else names a language."""
+    named = _asked_for or station.language or "language" not in station.alerts.model_fields_set
+    return language() if named else station.alerts.language
 
 
 def forget_language() -> None:

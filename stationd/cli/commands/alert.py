@@ -4,6 +4,7 @@ import typer
 
 from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_table
 from stationd.errors import UsageError
+from stationd.messages import _
 
 PANEL = OPERATE
 
@@ -20,14 +21,17 @@ def command(
     station = load(config)
     if not (everywhere := destinations(station)):
         raise UsageError(
-            f"{station.path.name} names nowhere to send alerts. Add Apprise URLs, as in "
-            "alerts: {urls: ['tgram://${BOT_TOKEN}/${CHAT_ID}']}"
+            _(
+                "{file} names nowhere to send alerts. Add Apprise URLs, as in {example}",
+                file=station.path.name,
+                example="alerts: {urls: ['tgram://${BOT_TOKEN}/${CHAT_ID}']}",
+            )
         )
     results: list[dict[str, object]]
     if test:
         errors = {one.label: one.send(trial_alert(station)) for one in everywhere}
         results = [{"destination": label, "delivered": not e, "error": e or None} for label, e in errors.items()]
-        columns, rows = ["destination", "result"], [(label, e or "delivered") for label, e in errors.items()]
+        columns, rows = [_("destination"), _("result")], [(label, e or _("delivered")) for label, e in errors.items()]
     else:
         history, errors = load_history(station), {}
         owed = {
@@ -35,7 +39,7 @@ def command(
             for one in everywhere
         }
         results = [{"destination": label, "waiting": count} for label, count in owed.items()]
-        columns, rows = ["destination", ">waiting"], [(label, str(count)) for label, count in owed.items()]
+        columns, rows = [_("destination"), ">" + _("waiting")], [(label, str(count)) for label, count in owed.items()]
     if json:
         print_json({"destinations": results})
     else:
