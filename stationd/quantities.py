@@ -45,7 +45,7 @@ class Quantity:
 
     @property
     def dimension(self) -> str | None:
-        return self.measure and self.measure.dimension
+        return self.measure.dimension if self.measure else None
 
     @property
     def drawn(self) -> Literal["line", "bars", "dots"]:
@@ -78,7 +78,8 @@ def _hours_of_sun(sun: Callable[[], Sun], step: Ints) -> Bounds:
 
 def _record_rain(sun: Callable[[], Sun], step: Ints) -> Bounds:
     """The envelope of the world's greatest falls, after Jennings (1950): 60 mm in a minute, and 1,900 in a day."""
-    return 0, 422 * (step / HOUR) ** 0.475
+    # A polled counter carries the pulses of the polls that were missed.
+    return 0, 422 * (np.where(sun().span > 0, step, np.maximum(step, HOUR)) / HOUR) ** 0.475
 
 
 _irradiance = partial(Quantity, unit="W/m2", chart="irradiance", adds="energy", follows="global")

@@ -61,11 +61,14 @@ _SPELLINGS: dict[str, dict[str, float]] = {
         "kwh/m2": 3.6e6,
         "cal/cm2 ly langley": 41840,
     },
-    "temperature": {"degc c celsius degreesc oc": 1},
-    "pressure": {"hpa mbar mb millibar": 1, "pa": 0.01, "kpa": 10, "bar": 1000, "mmhg": 1.333224},
+    "temperature": {"degc c celsius degreesc degreescelsius degcelsius grauscelsius oc": 1},
+    "pressure": {"hpa mbar mb millibar": 1, "pa": 0.01, "kpa": 10, "bar": 1000, "mmhg": 1.333224, "inhg": 33.86389},
     "percent": {"% %rh pct percent": 1},
     "duration": {"h hr hour hours horas": 1, "min minutes minutos": 1 / 60, "s sec seconds": 1 / 3600},
-    "angle": {"deg degree degrees degs grau graus deggr degn": 1, "rad radians": 180 / math.pi},
+    "angle": {
+        "deg degree degrees degs grau graus gr deggr degn degfromn degreesfromnorth decimaldegrees": 1,
+        "rad radians": 180 / math.pi,
+    },
     "speed": {
         "m/s ms-1 m/sec mps meters/second metres/second meter/second": 1,
         "km/h kmh kmh-1 km/hr kph": 1 / 3.6,
@@ -73,7 +76,11 @@ _SPELLINGS: dict[str, dict[str, float]] = {
         "mph mi/h miles/hour": 0.44704,
         "mm/h mm/hr mmh-1": 1e-3 / 3600,
     },
-    "photon flux": {"umol/m2/s umol/m2s umol/s/m2 umol/sm2 umolm-2s-1 umols-1/m2 ue/m2/s ue/m2s uem-2s-1": 1},
+    "photon flux": {
+        " ".join(
+            mole + per for mole in ("umol", "umols", "ue") for per in ("/m2/s", "/m2s", "/s/m2", "m-2s-1", "s-1/m2")
+        ): 1
+    },
     "photons": {"umol/m2": 1, "mmol/m2": 1e3, "mol/m2": 1e6},
     "frequency": {"hz hertz": 1, "khz": 1e3, "rpm": 1 / 60},
     "count": {"count counts pulse pulses pulso pulsos tip tips": 1},

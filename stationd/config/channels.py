@@ -40,7 +40,9 @@ class ChannelReader:
         marked: dict[str, str] = {}
         for name, tree in self.trees.items():
             quantity = str(tree.get("quantity"))
-            first.setdefault(quantity, name)
+            derive = tree.get("derive")
+            if (derive.get("method") if isinstance(derive, dict) else derive) != "clear_sky":
+                first.setdefault(quantity, name)
             if str(tree.get("primary")).lower() in ("true", "yes", "on", "1", "y", "t"):
                 if quantity in marked:
                     self.report.error(
@@ -65,12 +67,12 @@ class ChannelReader:
         settings = self.report.validate(ChannelSettings, tree, where, "a channel", foreign)
         if model:
             self._read_input(name, tree, model, where)
-        calibrations = self._calibrations(tree, quantity, where)
         corrections = [
             (place, step)
             for place, entry in self.report.items(tree.get("corrections"), (*where, "corrections"))
             if (step := self._step(name, entry, place, derive=False))
         ]
+        calibrations = self._calibrations(tree, quantity, where, [step for _place, step in corrections])
         derive = self._step(name, tree["derive"], (*where, "derive"), derive=True) if "derive" in tree else None
         for (_, one), (place, other) in combinations(corrections, 2):
             overlap = max(one.bounds[0], other.bounds[0]) < min(one.bounds[1], other.bounds[1])
@@ -97,13 +99,14 @@ class ChannelReader:
             input=tree.get("input"),
             raw_unit=settings.unit,
             sensor=settings.sensor,
-            primary=self.primaries[quantity] == name,
+            primary=self.primaries.get(quantity) == name,
             limits=settings.limits or (LM35_LIMITS if settings.sensor else None),
             note=settings.note,
             calibrations=tuple(calibrations),
             corrections=tuple(step for _, step in corrections),
             derive=derive,
             label=settings.label or name,
+            was=settings.was,
         )
 
     def order(self) -> tuple[str, ...]:
@@ -144,11 +147,13 @@ class ChannelReader:
         if options := self.report.validate(model, tree, where, "a channel", tree):
             self.inputs[tree["instrument"]][name] = options
 
-    def _calibrations(self, tree: dict[str, Any], quantity: str, where: Where) -> list[Calibration]:
+    def _calibrations(self, tree: dict[str, Any], quantity: str, where: Where, steps: list[Step]) -> list[Calibration]:
         found: list[Calibration] = []
+        # The calibration of a thermistor gives its resistance, not its temperature.
+        gives = {unit.dimension for step in steps if (unit := find_unit(step.settings.reads))}
         for place, entry in self.report.items(tree.get("calibrations"), (*where, "calibrations")):
             if calibration := self.report.validate(Calibration, entry, place, "a calibration"):
-                if message := _misfit(calibration, found[-1] if found else None, quantity, tree):
+                if message := _misfit(calibration, found[-1] if found else None, quantity, tree, gives):
                     self.report.error(place, message)
                 found.append(calibration)
         return found
@@ -174,9 +179,11 @@ class ChannelReader:
             if str(self.trees[channel].get("quantity")) in QUANTITIES:
                 self.report.error(where, str(error))
             return None
-        inputs = {}
+        inputs: dict[str, str] = {}
         for key, need in needs.items():
-            other = getattr(settings, key) or self.primaries.get(need.quantity)
+            other = (
+                getattr(settings, key) or self._as_in(inputs.get(need.like), key) or self.primaries.get(need.quantity)
+            )
             if other is None:
                 if not need.optional:
                     self.report.error(where, f"{name} needs a {need.quantity} channel, and the station has none")
@@ -189,9 +196,15 @@ class ChannelReader:
         self.needs[channel].update(inputs.values())
         return Step(method, settings, inputs, dates.bounds, SCALES.get(getattr(dates, "scale", "")), tree)
 
+    def _as_in(self, channel: str | None, key: str) -> str | None:
+        """The channel that another one's corrections name under this key."""
+        entries = self.report.items(self.trees[channel].get("corrections"), ()) if channel else []
+        named = (entry.get(key) for _place, entry in reversed(entries) if isinstance(entry, dict))
+        return next((name for name in named if isinstance(name, str)), None)
+
 
 def _misfit(
-    calibration: Calibration, previous: Calibration | None, quantity: str, channel: Mapping[str, Any]
+    calibration: Calibration, previous: Calibration | None, quantity: str, channel: Mapping[str, Any], gives: set[str]
 ) -> str | None:
     """Why the calibration cannot stand on this channel, after the previous one."""
     if previous and calibration.start is None:
@@ -214,6 +227,6 @@ def _misfit(
                 f"a sensitivity needs readings of {signal.dimension}, but the channel's unit is one of {raw.dimension}"
             )
     for unit in (calibration.gain and calibration.gain.gives, calibration.offset and calibration.offset.unit):
-        if unit and unit.dimension != DIMENSIONS.get(quantity, unit.dimension):
+        if unit and unit.dimension not in {DIMENSIONS.get(quantity, unit.dimension), *gives}:
             return f"the gain or offset is in a unit of {unit.dimension}, but the channel measures {quantity}"
     return None

@@ -8,8 +8,10 @@ from itertools import combinations
 
 from stationd.config.model import Channel, Instrument, Station
 from stationd.config.problems import Report, suggest
-from stationd.config.sections import DIMENSIONS, IRRADIANCES
+from stationd.config.sections import IRRADIANCES
+from stationd.messages import _
 from stationd.periods import HOUR, local
+from stationd.units import find_unit
 from stationd_drivers import Reading
 
 MOST_HOURS_FROM_THE_SUN = 3.5
@@ -38,6 +40,16 @@ def warn_of_doubts(station: Station, report: Report) -> None:
             report.warn(
                 ("alerts", "urls", index),
                 "this is not a URL, so it gets no alerts. For e-mail, write mailtos://USER:${PASSWORD}@HOST?to=ADDRESS",
+            )
+    for index, exclusion in enumerate(station.exclusions):
+        if exclusion.until is None and exclusion.start is not None:
+            report.warn(
+                ("exclusions", index),
+                _(
+                    "this exclusion has no end, so every value from {start} on is left out of the results. "
+                    "Add `until:` when the fault is mended",
+                    start=f"{local(exclusion.start, station.zone):%Y-%m-%d %H:%M}",
+                ),
             )
     subjects = [*station.channels, *station.instruments]
     for subject in (entry.partition("/")[2] for entry in station.watch.ignore):
@@ -110,7 +122,8 @@ def _polled(channel: Channel, full_scale: Reading | None, report: Report) -> Non
         )
     if not full_scale or channel.raw_unit:
         return
-    if channel.quantity in DIMENSIONS and not (channel.calibrations or channel.sensor):
+    wanted, read = find_unit(channel.calibrated_unit(now)), find_unit(full_scale.unit)
+    if wanted and not (channel.calibrations or channel.sensor or (read and read.dimension == wanted.dimension)):
         cure = "`sensor: lm35` or `calibrations:`" if channel.quantity == "temperature" else "`calibrations:`"
         report.warn(where, f"its readings are in {full_scale.unit}, and stay `uncalibrated` until it has {cure}")
     signal = channel.calibrations[-1].signal if channel.calibrations else None

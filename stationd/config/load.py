@@ -17,9 +17,11 @@ from stationd.config.channels import ChannelReader
 from stationd.config.doubts import warn_of_doubts
 from stationd.config.files import FileInput
 from stationd.config.instruments import FILE, connect_inputs, find_driver, read_instrument, without_secrets
-from stationd.config.model import Channel, Station
+from stationd.config.model import Station
+from stationd.config.names import REWRITTEN
 from stationd.config.problems import ConfigError, Report, keys_of, suggest
 from stationd.config.publish import PublishSettings
+from stationd.config.relations import check_relations
 from stationd.config.sections import ChannelSettings, Document, Exclusion, Place
 from stationd.config.values import check_name, expand
 from stationd.config.watch import AlertSettings, WatchSettings
@@ -57,6 +59,10 @@ def parse_station(text: str, path: Path, *, draft: bool = False) -> Station:
 def station_from_recipe(recipe: str) -> Station:
     """The station that a stored `Station.recipe` describes. It processes data, and needs no driver installed."""
     tree = json.loads(recipe)
+    tree.pop(REWRITTEN, None)
+    if added := tree.pop("logbook", None):
+        typed = tree.get("exclusions") or []
+        tree["exclusions"] = [*(typed if isinstance(typed, list) else [typed]), *added]
     for name, instrument in tree["instruments"].items():
         tree["instruments"][name] = {"driver": FILE, "interval": instrument["interval"]}
     for name, channel in tree["channels"].items():
@@ -84,7 +90,7 @@ def _build(tree: Any, path: Path, report: Report) -> Station:
     reader = ChannelReader(_named(tree, "channels", report), input_models, report)
     channels = {name: channel for name in reader.trees if (channel := reader.read(name))}
     order = reader.order()
-    _check_channels(channels, order, report)
+    check_relations(channels, order, report)
     connected = {name: connect_inputs(i, reader.inputs[name], report) for name, i in instruments.items() if i}
 
     exclusions = _read_exclusions(tree.get("exclusions"), reader.trees, report)
@@ -148,19 +154,6 @@ def _named(tree: Mapping[str, Any], section: str, report: Report) -> dict[str, d
         if (settings := report.mapping(entry, (section, name))) is not None:
             found[name] = settings
     return found
-
-
-def _check_channels(channels: Mapping[str, Channel], order: tuple[str, ...], report: Report) -> None:
-    scaled: set[str] = set()
-    for channel in (channels[name] for name in order if name in channels):
-        where = ("channels", channel.name)
-        if channel.name == "time" or any(channel.name == f"{other}_flags" for other in channels):
-            report.error(where, "exports already have a column of this name. Rename the channel")
-        from_scaled = scaled.intersection(channel.needs)
-        if from_scaled and not channel.derive:
-            report.error(where, f"a correction cannot use {min(from_scaled)}, which is derived on a `scale`")
-        if from_scaled or (channel.derive and channel.derive.scale):
-            scaled.add(channel.name)
 
 
 def _read_exclusions(tree: Any, channels: Mapping[str, Any], report: Report) -> tuple[Exclusion, ...]:

@@ -15,6 +15,7 @@ from stationd.config.sections import Calibration, Exclusion
 from stationd.config.watch import AlertSettings, WatchSettings
 from stationd.config.web import WebSettings
 from stationd.errors import UsageError
+from stationd.messages import _
 from stationd.methods.base import Method, Settings
 from stationd.quantities import QUANTITIES, Quantity
 from stationd.radiometry.sun import Site
@@ -55,6 +56,8 @@ class Channel:
     derive: Step | None
     label: str = ""
     """For people. Its name, where the station file gives no label."""
+    was: tuple[str, ...] = ()
+    """Its earlier names."""
 
     @property
     def kind(self) -> Quantity:
@@ -69,6 +72,8 @@ class Channel:
         """The unit of the corrected values, where the readings state this one. Empty if it cannot be known."""
         if self.kind.unit:
             return self.kind.unit
+        if self.derive:
+            return "W/m2" if self.derive.method.name in ("difference", "tilted", "clear_sky") else ""
         if any(step.method.name in ("linear", "polynomial") for step in self.corrections):
             return ""
         calibration = self.calibrations[-1] if self.calibrations else None
@@ -77,6 +82,16 @@ class Channel:
         if calibration and calibration.gain:
             return calibration.gain.gives_text
         return (calibration and calibration.unit) or self.raw_unit or stated
+
+    def calibrated_unit(self, time: float) -> str:
+        """The unit that the calibration is to give, which for a thermistor is not yet that of its values."""
+        active = (step for step in self.corrections if step.bounds[0] <= time < step.bounds[1])
+        return next((step.settings.reads for step in active if step.settings.reads), self.kind.unit)
+
+    @property
+    def is_clear_sky(self) -> bool:
+        """Whether it shows a cloudless sky's irradiance, and so nothing of the real sky's."""
+        return self.derive is not None and self.derive.method.name == "clear_sky"
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -154,8 +169,27 @@ class Station:
     language: str | None = None
     send_every: int = 0
     publish: tuple[PublishSettings, ...] = ()
+    apart: frozenset[frozenset[str]] = frozenset()
+    """Pairs of channels that share an instrument now, but have stored readings from when they did not."""
+
+    @property
+    def was(self) -> dict[str, list[str]]:
+        """The earlier names of the channels that have any."""
+        return {name: list(channel.was) for name, channel in self.channels.items() if channel.was}
+
+    def present_name(self, name: str) -> str:
+        """Of a channel that the file no longer has under this name. Any other name stays as it is."""
+        heirs = (channel.name for channel in self.channels.values() if name in channel.was)
+        return name if name in self.channels else next(heirs, name)
+
+    @property
+    def open_exclusions(self) -> list[Exclusion]:
+        """Those with no end, which keep every new value out of the results."""
+        return [exclusion for exclusion in self.exclusions if exclusion.until is None]
 
     def channel(self, name: str) -> Channel:
+        if (present := self.present_name(name)) != name:
+            raise UsageError(_('the channel "{name}" is now called "{present}"', name=name, present=present))
         if name not in self.channels:
             raise UsageError(f'{self.path.name} has no channel "{name}". {suggest(name, self.channels)}')
         return self.channels[name]
@@ -173,7 +207,8 @@ class Station:
         channel = self.channels[name]
         if channel.derive is None or channel.derive.scale:
             return channel
-        return self.timebase(self.slowest(channel.derive.inputs.values()))
+        bases = (self.timebase(other) for other in channel.derive.inputs.values())
+        return max(bases, key=lambda base: self.interval(base.name))
 
     def interval(self, name: str) -> int:
         """Seconds between a channel's samples."""

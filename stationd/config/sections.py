@@ -202,6 +202,8 @@ Tree = Annotated[Any, WithJsonSchema({})]
 class ChannelSettings(Section):
     quantity: Quantity
     """What it measures, such as ghi, dhi, dni, temperature or rain. Write other for what stationd does not know."""
+    was: Annotated[tuple[Name, ...], Listed] = ()
+    """Its earlier name, or a list of them. The data stored under that name stays with the channel."""
     label: Text | None = None
     """What pages, workbooks and reports call it. Default: its name."""
     instrument: str | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar, get_type_hints
+from typing import Any, ClassVar, Literal, TypeVar, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from stationd.radiometry.sun import Site, Sun
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Line = tuple[float, float, float]
+"""What a night shows: a and b of an offset a + b x, and the median."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,10 @@ class Needs:
     """What that channel measures. Where the setting is left out, the primary channel of this quantity serves."""
     optional: bool = False
     """The method also works when the station has no such channel."""
+    like: str = ""
+    """Another setting. Where this one is left out, it is as in the corrections of the channel which that one names."""
+    times_only: bool = False
+    """A derivation takes the times of that channel's samples, and neither their values nor their flags."""
 
 
 class Settings(BaseModel):
@@ -29,12 +35,28 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
+    reads: ClassVar[str] = ""
+    """The unit that a correction takes its value in, where that is not the quantity's own."""
+
     def needs(self, quantity: str) -> dict[str, Needs]:
         """The settings that name the channels needed on a channel of this quantity.
 
         Raise ValueError if the method makes no sense on that quantity.
         """
         return {}
+
+    @property
+    def learns(self) -> bool:
+        """Whether the correction needs `Context.night`."""
+        return False
+
+    def learn(self, value: Array, inputs: dict[str, Array]) -> Line:
+        """From the samples of one solar day's night."""
+        raise NotImplementedError
+
+    def window(self, step: int) -> int:
+        """Seconds to the furthest neighbour that a derivation looks at, among samples that are `step` apart."""
+        return 0
 
 
 @dataclass(frozen=True)
@@ -53,11 +75,19 @@ class Context:
     """1 to 12, in the station's zone."""
     inputs: Mapping[str, Array]
     """The needed channels by setting, matched in time, NaN where missing. Sunshine is in hours within the step."""
+    time: NDArray[np.int64] | None = None
+    """The stamps. Without them, the samples are instants at the sun's times."""
+    night: tuple[Array, Array, Array] | None = None
+    """What `Settings.learn` made of each sample's solar day; NaN where that has no night."""
+
+    @property
+    def stamps(self) -> NDArray[np.int64]:
+        return np.rint(self.sun.time).astype(np.int64) if self.time is None else self.time
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A method's result. Each element depends on its own sample alone."""
+    """A method's result. Each element depends on its own sample alone, and on those within `Settings.window`."""
 
     value: Array
     uncorrected: Mask | None = None

@@ -46,12 +46,15 @@ def calibrate(channel: Channel, readings: Readings) -> tuple[Array, Ints]:
     value = np.full(len(readings), np.nan)
     starts = [-np.inf if calibration.start is None else calibration.start for calibration in channel.calibrations]
     in_force = np.searchsorted(starts, readings.middle, "right") - 1
+    dates = sorted(date for step in channel.corrections if step.settings.reads for date in step.bounds)
+    stage = np.searchsorted(dates, readings.middle, "right") if dates else in_force
     changed = readings.doubt & int(Doubt.UNIT_CHANGED) != 0
     pending = np.ones(len(readings), bool)
     while pending.any():
         first = int(pending.argmax())
         unit = readings.unit[first]
         alike = (in_force == in_force[first]) & (changed == changed[first]) & (readings.unit == unit)
+        alike &= stage == stage[first]
         pending &= ~alike
         try:
             rule = conversion(channel, int(readings.middle[first]), unit, changed=bool(changed[first]))
@@ -86,7 +89,7 @@ def conversion(channel: Channel, time: int, stated: str, *, changed: bool = Fals
     if channel.calibrations and calibration is None:
         raise CannotCalibrate("its first calibration starts later")
     name = raw_unit(channel, calibration, stated, changed=changed)
-    wanted = channel.kind.measure
+    wanted = find_unit(channel.calibrated_unit(time))
     gain = calibration and calibration.gain
     if changed and not (calibration and calibration.unit) and (find_unit(name) is None or (gain and not gain.per)):
         raise CannotCalibrate(

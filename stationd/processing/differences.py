@@ -4,15 +4,18 @@ import math
 from itertools import pairwise
 
 from stationd.config import Station
+from stationd.processing.links import with_needs
+from stationd.processing.nights import learning, spill
 from stationd.processing.quality import comparisons, excluded_periods
 
 
 def differing_periods(old: Station, new: Station, name: str) -> list[tuple[float, float]]:
     """The periods in which the channel, or one that it depends on, is treated differently."""
     dates = sorted({-math.inf, math.inf, *_dates(old), *_dates(new)})
-    return [
-        (start, end) for start, end in pairwise(dates) if _treatment(old, name, start) != _treatment(new, name, start)
-    ]
+    found = [pair for pair in pairwise(dates) if _treatment(old, name, pair[0]) != _treatment(new, name, pair[0])]
+    learns = name in new.channels and any(learning(new, other) for other in with_needs(new, [name]))
+    margin = spill(new) if learns else 0
+    return [(start - margin, end + margin) for start, end in found]
 
 
 def _dates(station: Station) -> list[float]:

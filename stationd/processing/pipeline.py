@@ -11,9 +11,10 @@ from stationd.flags import Flag
 from stationd.methods.base import Context, Outcome
 from stationd.periods import edges, month_of
 from stationd.processing.calibration import calibrate
-from stationd.processing.matching import Match, match, same_times
+from stationd.processing.matching import Match, pair
 from stationd.processing.means import periods_between
-from stationd.processing.quality import compare, is_scaled, own_flags
+from stationd.processing.nights import Nights, learn, spread
+from stationd.processing.quality import compare, excluded, is_scaled, own_flags
 from stationd.radiometry.sun import Sun, sun_at
 from stationd.series import Array, Ints, Mask, Readings, Series, Timed, distinct
 
@@ -36,20 +37,33 @@ Trace = dict[str, list[Applied]]
 
 
 def process(
-    station: Station, readings: Mapping[str, Readings], names: Collection[str] | None = None, trace: Trace | None = None
+    station: Station,
+    readings: Mapping[str, Readings],
+    names: Collection[str] | None = None,
+    trace: Trace | None = None,
+    nights: Nights | None = None,
 ) -> dict[str, Series]:
     """The values of the named channels, by default all. `names` must include what each of them needs.
 
     A value depends only on readings within `links.reach` of it, so any batch with that margin gives the same bits.
+    A correction that learns from the night takes what `nights` has. Without them the batch must hold whole solar days.
     """
     names = station.channels if names is None else names
     plain = [name for name in station.order if name in names and not is_scaled(station, name)]
-    run = _Run(station, {}, trace)
+    run = _Run(station, {}, trace, nights)
     for name in plain:
         run.make(station.channels[name], readings.get(name))
     compare(station, run.series, run.sun)
     run.inherit()
     return run.series | process_scaled(station, run.series, names, trace)
+
+
+def learn_nights(station: Station, readings: Mapping[str, Readings]) -> Nights:
+    """From channels that include what each of them needs. A solar day that they hold only in part is learnt wrongly."""
+    run = _Run(station, {}, None)
+    for name in (name for name in station.order if name in readings):
+        run.make(station.channels[name], readings[name])
+    return run.nights
 
 
 def process_scaled(
@@ -65,10 +79,13 @@ def process_scaled(
 
 
 class _Run:
-    def __init__(self, station: Station, series: dict[str, Series], trace: Trace | None) -> None:
+    def __init__(
+        self, station: Station, series: dict[str, Series], trace: Trace | None, nights: Nights | None = None
+    ) -> None:
         self.station = station
         self.series = series
         self.trace = trace
+        self.nights = dict(nights or {})
         self._heirs: dict[str, list[tuple[str, Match]]] = {}
         self._suns: list[tuple[Timed, Sun]] = []
 
@@ -121,18 +138,21 @@ class _Run:
         active = _within(step, times)
         if value is not None and not active.any():
             return value
-        inputs = {}
+        inputs, needs = {}, step.settings.needs(channel.quantity) if value is None else {}
         for key, name in step.inputs.items():
+            if key in needs and needs[key].times_only:
+                continue
             source = self.series[name]
             # A derivation takes doubtful inputs, and their flags. A correction is better left out than made with one.
             offered = source.value if value is None else source.usable()
-            exact = same_times(self.station, channel.name, name)
-            found = match(self.station, name, source, offered, times, exact=exact)
+            found = pair(self.station, name, source, offered, channel.name, times)
             inputs[key] = found.value
             if value is None:
                 self._heirs.setdefault(channel.name, []).append((name, found))
         month = month_of(times.middle, self.station.zone)
-        context = Context(self.station.site, self.sun(times), channel.quantity, times.span, times.step, month, inputs)
+        night = self._night(channel, step, times, value, inputs) if value is not None and step.settings.learns else None
+        sampling = times.span, times.step, month, inputs, times.time, night
+        context = Context(self.station.site, self.sun(times), channel.quantity, *sampling)
         with np.errstate(all="ignore"):  # what is not finite is dealt with below
             arguments = (step.settings, context) if value is None else (value, step.settings, context)
             outcome = step.method.apply(*arguments)
@@ -152,6 +172,15 @@ class _Run:
             applied = Applied(step, times.time, active, inputs, outcome, value, result)
             self.trace.setdefault(channel.name, []).append(applied)
         return result
+
+    def _night(
+        self, channel: Channel, step: Step, times: Timed, value: Array, inputs: Mapping[str, Array]
+    ) -> tuple[Array, Array, Array]:
+        key = channel.name, next(number for number, one in enumerate(channel.corrections) if one is step)
+        if key not in self.nights:
+            counted = np.where(_within(step, times) & ~excluded(self.station, channel, times), value, np.nan)
+            self.nights[key] = learn(self.station.site, step, times, counted, inputs, self.sun(times))
+        return spread(self.station.site, self.nights[key], times)
 
 
 def _within(step: Step, times: Timed) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 from stationd.config import Channel, Station
 from stationd.flags import Flag
 from stationd.periods import HOUR
-from stationd.processing.matching import Match, match, same_times
+from stationd.processing.matching import Match, pair, same_times
 from stationd.radiometry import quality
 from stationd.radiometry.sun import Sun
 from stationd.series import Array, Ints, Mask, Series, Timed
@@ -26,10 +26,18 @@ def own_flags(station: Station, channel: Channel, times: Timed, value: Array, su
     if channel.limits or channel.quantity not in COMPONENTS:
         lowest, highest = channel.limits or channel.kind.limits(sun, times.step)
         flags[(value < lowest) | (value > highest)] |= int(Flag.IMPOSSIBLE)
-    for start, until in excluded_periods(station, channel):
-        # A mean is spoilt if any of it lies inside.
-        flags[(times.time - (times.span > 0) >= start) & (times.time - times.span < until)] |= int(Flag.MAINTENANCE)
+    flags[excluded(station, channel, times)] |= int(Flag.MAINTENANCE)
     return flags
+
+
+def excluded(station: Station, channel: Channel, times: Timed) -> Mask:
+    """A mean is spoilt if any of it lies inside an exclusion."""
+    inside, first, last = np.zeros(len(times), bool), times.time - times.span, times.time - (times.span > 0)
+    earliest, latest = (int(first.min()), int(last.max())) if len(times) else (0, 0)
+    for start, until in excluded_periods(station, channel):
+        if start <= latest and until > earliest:
+            inside |= (last >= start) & (first < until)
+    return inside
 
 
 def excluded_periods(station: Station, channel: Channel) -> list[tuple[float, float]]:
@@ -115,6 +123,5 @@ def evaluate(
     for name in (name for name in dict.fromkeys(test.channels + test.blames) if name in series):
         # A sensor that is being cleaned must not cast doubt on the others.
         value = np.where(series[name].flags & int(Flag.MAINTENANCE), np.nan, series[name].value)
-        exact = same_times(station, name, base)
-        matches[name] = match(station, name, series[name], value, series[base], exact=exact)
+        matches[name] = pair(station, name, series[name], value, base, series[base])
     return matches, test.fails(*(matches[name].value for name in test.channels), sun(series[base]))

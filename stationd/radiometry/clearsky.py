@@ -71,7 +71,21 @@ _JORDAN_HANSEN = {
     30: _Tolerances(120, 75, 90, -45, 80, 0.07, 96),
 }
 """By the minutes between samples."""
+LONGEST_STEP = HOUR // 2
 _MOST_ROUNDS = 20
+
+
+def _tolerances(step: int) -> _Tolerances:
+    if step <= 60:
+        return _RENO_HANSEN
+    table = np.array(list(_JORDAN_HANSEN.values()))
+    return _Tolerances(*(float(np.interp(step / 60, list(_JORDAN_HANSEN), column)) for column in table.T))
+
+
+def window_seconds(step: int) -> int:
+    """How far `clear_periods` looks from a sample, if it does not rescale, among samples up to `step` apart."""
+    # Just above a minute the window is longer than it is at a minute, and from there it only grows.
+    return math.ceil(_tolerances(step).minutes + 1) * 60
 
 
 def clear_periods(time: Integers, ghi: Array, model: Array, step: int, *, rescale: bool = True) -> Mask:
@@ -85,11 +99,9 @@ def clear_periods(time: Integers, ghi: Array, model: Array, step: int, *, rescal
         minutes, owner, count = np.unique(time // 60, return_inverse=True, return_counts=True)
         measured, modelled = (np.bincount(owner, values, len(minutes)) / count for values in (ghi, model))
         return clear_periods(minutes * 60, measured, modelled, 60, rescale=rescale)[owner]
-    table = np.array(list(_JORDAN_HANSEN.values()))
-    between = _Tolerances(*(float(np.interp(step / 60, list(_JORDAN_HANSEN), column)) for column in table.T))
-    limits = _RENO_HANSEN if step == 60 else between
+    limits = _tolerances(step)
     size = int(limits.minutes * 60 / step)
-    if step > HOUR / 2 or len(time) < size:
+    if step > LONGEST_STEP or len(time) < size:
         return np.zeros(len(time), bool)
 
     scale = 1.0

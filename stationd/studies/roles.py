@@ -27,7 +27,9 @@ def channels_of(station: Station, quantity: str, apart_from: str | None = None) 
     found = [
         channel
         for channel in station.channels.values()
-        if channel.quantity == quantity and not (apart_from and made_from(station, channel.name, apart_from))
+        if channel.quantity == quantity
+        and not channel.is_clear_sky
+        and not (apart_from and made_from(station, channel.name, apart_from))
     ]
     return [channel.name for channel in sorted(found, key=lambda c: (bool(c.derive), not c.primary))]
 
