@@ -64,8 +64,8 @@ def platinum(value: Array, settings: Platinum, context: Context) -> Outcome:
 
 
 def _temperature(ohms: Array, celsius: Array) -> Outcome:
-    # Left as it was, the resistance of a shorted or broken sensor could pass for a temperature.
-    return Outcome(np.where(np.isfinite(celsius) | np.isnan(ohms), celsius, -thermal.ZERO_CELSIUS))
+    # A shorted or broken sensor gives absolute zero, which is flagged. Left in ohms, it could pass for a temperature.
+    return Outcome(np.where((np.abs(celsius) < 1000) | np.isnan(ohms), celsius, -thermal.ZERO_CELSIUS))
 
 
 class Pyrgeometer(Settings):
@@ -86,14 +86,19 @@ class Pyrgeometer(Settings):
 @correction("pyrgeometer", source=N_("Albrecht and Cox (1977)"), valid=N_("means of up to an hour"))
 def pyrgeometer(value: Array, settings: Pyrgeometer, context: Context) -> Outcome:
     """Add what the pyrgeometer itself radiates to the net signal of its thermopile."""
-    case = thermal.black_body(context.inputs["temperature"])
+    case = _radiated(context.inputs["temperature"])
     terms, lacking = {"case_radiation": case}, np.isnan(case)
     result = value + case
     if settings.dome:
-        dome = (4.0 if settings.k is None else settings.k) * (thermal.black_body(context.inputs["dome"]) - case)
+        dome = (4.0 if settings.k is None else settings.k) * (_radiated(context.inputs["dome"]) - case)
         terms["dome_heating"], lacking = dome, np.isnan(dome)
         result = result - np.nan_to_num(dome)
     return Outcome(np.where(np.isnan(case), value, result), lacking, terms=terms)
+
+
+def _radiated(celsius: Array) -> Array:
+    """NaN where the thermometer is broken, whatever limits its channel has."""
+    return thermal.black_body(np.where(np.abs(celsius) <= 100, celsius, np.nan))
 
 
 class NightOffset(Settings):
@@ -143,7 +148,7 @@ def _regressions(net: Array, value: Array) -> list[tuple[float, float]]:
 
 
 def _net_signal(inputs: dict[str, Array]) -> Array | None:
-    return inputs["longwave"] - thermal.black_body(inputs["temperature"]) if "longwave" in inputs else inputs.get("net")
+    return inputs["longwave"] - _radiated(inputs["temperature"]) if "longwave" in inputs else inputs.get("net")
 
 
 @correction(
