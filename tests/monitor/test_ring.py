@@ -67,3 +67,23 @@ def test_text_and_what_cannot_be_planned(tmp_path):
     removed = cli("ring", station_with(tmp_path, EPPLEY[:-1] + ", until: 2020-01-01}"))
     assert removed.status == 2
     assert "no shadow ring" in removed.err
+
+
+@pytest.mark.parametrize(
+    ("longitude", "zone"), [(-52.35, "America/Sao_Paulo"), (-157.4, "Pacific/Kiritimati"), (10.0, "UTC")]
+)
+@pytest.mark.parametrize("day", ["2024-02-11", "2024-11-03"])
+def test_solar_noon_is_when_pvlib_has_the_sun_on_the_meridian(tmp_path, longitude, zone, day):
+    import pandas as pd
+    from pvlib.solarposition import spa_python
+
+    text = f"""
+    station: {{name: test, latitude: -50, longitude: {longitude}, timezone: {zone}}}
+    instruments: {{log: {{driver: file, interval: 1min}}}}
+    channels:
+      dhi: {{quantity: dhi, instrument: log, input: 1, corrections: [{{method: ring, width: 76 mm, radius: 317 mm}}]}}
+    """
+    (plan,) = cli("ring", write_station(tmp_path, text), "--date", day, "--json").json["rings"]
+    noon = pd.DatetimeIndex([plan["solar_noon"]])
+    assert str(noon.tz_convert(zone)[0].date()) == day
+    assert (spa_python(noon, -50, longitude)["azimuth"].iloc[0] + 180) % 360 - 180 == pytest.approx(0, abs=0.02)
