@@ -14,6 +14,7 @@ from stationd import __version__
 from stationd.cli import commands
 from stationd.cli.common import PANELS, set_up_logging, speaks_utf8
 from stationd.cli.language import choose_language, forget_language
+from stationd.cli.options import refuse_repeats
 from stationd.errors import StationdError, UsageError
 from stationd.messages import _, message_of, translate
 
@@ -62,7 +63,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         arguments = choose_language(arguments)
         if arguments[:1] in (["-c"], ["--config"]):
             raise UsageError(_("put -c FILE after the command's name, as in `stationd check -c station.yaml`"))
-        build_app(next(iter(arguments), None))(arguments, prog_name="stationd")
+        command = typer.main.get_command(build_app(next(iter(arguments), None)))
+        refuse_repeats(command, arguments)
+        command(arguments, prog_name="stationd")
     except StationdError as error:
         print(translate(message_of(error)), file=sys.stderr)
         sys.exit(2 if isinstance(error, UsageError) else 1)

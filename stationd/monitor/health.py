@@ -3,7 +3,7 @@
 import fcntl
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from stationd.acquisition.spool import segments_in
 from stationd.archive import Archive
 from stationd.config import Instrument, Station
 from stationd.messages import N_, _, message_of, translate
+from stationd.monitor.findings import Finding, saved_findings
 from stationd.periods import DAY, HOUR, day_start, iso, local
-from stationd.problems import lasting_problems
+from stationd.problems import find_problem, lasting_problems
 from stationd.status import InstrumentStatus, Status, read_status
 from stationd.storage.database import DatabaseError, DatabaseMissing
 from stationd.storage.salvage import damaged_files
@@ -157,6 +159,21 @@ def assess(station: Station, now: float | None = None) -> Health:
     return replace(health, problems=tuple(problems))
 
 
+def stored_health(archive: Archive, names: Iterable[str], now: float, patience: int) -> dict[str, InstrumentHealth]:
+    """Of instruments whose daemon is elsewhere, from what they have stored."""
+    found = {}
+    for instrument in (archive.station.instruments[name] for name in names):
+        reported = InstrumentStatus(instrument.interval, last_reading=_last_stored(archive, instrument, now))
+        one = _instrument(instrument, reported, _completeness(archive, instrument, now), now)
+        found[one.name] = replace(one, delivering=one.age is not None and one.age <= max(patience, 3 * one.interval))
+    return found
+
+
+def open_findings(station: Station) -> list[Finding]:
+    """As of the last check, less those that only repeat a lasting problem."""
+    return [one for one in saved_findings(station) if one.open and "code" not in one.evidence]
+
+
 def reload_reminder(station: Station) -> str:
     """What to do if the daemon runs on the station file as it was before its last edit; otherwise nothing."""
     status, now, edited = read_status(station), time.time(), station.path.stat().st_mtime
@@ -232,7 +249,7 @@ def _running_problems(station: Station, health: Health, status: Status) -> Itera
         offset = 0 if status.clock_doubt or station.watch.ignores("logger_clock", name) else one.clock_offset or 0
         if abs(offset) > station.watch.logger_clock:
             yield Problem("logger_clock", {"instrument": name, "seconds": round(offset)})
-    if status.clock_doubt:
+    if status.clock_doubt and not find_problem(station, "clock_doubt"):
         yield Problem("clock_doubt", {"reason": status.clock_doubt})
     if status.spool_error:
         yield Problem("spool_error", {"error": status.spool_error})
@@ -250,15 +267,19 @@ def _killed(station: Station) -> bool:
     return True
 
 
+def _channels(archive: Archive, instrument: Instrument) -> list[str]:
+    return [channel.name for channel in archive.station.channels_of(instrument.name)]
+
+
 def _last_stored(archive: Archive, instrument: Instrument, now: float) -> float | None:
-    latest = archive.latest(instrument.inputs, int(now) + _patience(instrument.interval))
+    latest = archive.latest(_channels(archive, instrument), int(now) + _patience(instrument.interval))
     return max((float(stored.time[-1]) for stored in latest.values() if len(stored)), default=None)
 
 
 def _completeness(archive: Archive, instrument: Instrument, now: float) -> float | None:
-    zone, step, names = archive.station.zone, instrument.interval, list(instrument.inputs)
+    zone, step, names = archive.station.zone, instrument.interval, _channels(archive, instrument)
     start = day_start(local(now, zone).date(), zone)
-    end = int(now - 10) // step * step  # the newest readings may still be on their way
+    end = int(now - 10 - archive.station.send_every) // step * step  # the newest readings may still be on their way
     due = (end - start) // step * step * len(names)
     if due <= 0:
         return None
@@ -277,7 +298,7 @@ def _completeness(archive: Archive, instrument: Instrument, now: float) -> float
 
 def _spool_bytes(station: Station, segment: str, offset: int) -> int:
     waiting = 0
-    for path in station.state_file("spool").glob("*.v[0-9]*"):
+    for path in segments_in(station.state_file("spool")):
         with suppress(FileNotFoundError):
             waiting += max(path.stat().st_size - (offset if path.name == segment else 0), 0)
     return waiting

@@ -28,6 +28,7 @@ def command(
             )
         )
     results: list[dict[str, object]]
+    columns: list[str]
     if test:
         errors = {one.label: one.send(trial_alert(station)) for one in everywhere}
         results = [{"destination": label, "delivered": not e, "error": e or None} for label, e in errors.items()]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from stationd.cli.common import OPERATE, Config, Json, load, print_json, print_table, warn
+from stationd.cli.network import NetworkOption, load_server, print_network
 from stationd.errors import UsageError
 from stationd.messages import _, language
 
@@ -13,12 +14,16 @@ if TYPE_CHECKING:
 PANEL = OPERATE
 
 
-def command(config: Config = None, json: Json = False) -> None:
+def command(config: Config = None, json: Json = False, network: NetworkOption = False) -> None:
     """Show whether the station is recording. The exit status is 1 when something needs the operator."""
     from stationd.config import ConfigError
-    from stationd.monitor.findings import saved_findings
-    from stationd.monitor.health import assess, reload_reminder
+    from stationd.monitor.health import assess, open_findings, reload_reminder
+    from stationd.monitor.network import Network
 
+    if network:
+        with Network(load_server(config)) as stations:
+            print_network(rows := stations.rows(), json=json)
+        raise typer.Exit(0 if all(row.ok for row in rows) else 1)
     try:
         station = load(config)
     except ConfigError as error:
@@ -31,7 +36,7 @@ def command(config: Config = None, json: Json = False) -> None:
         ) from None
     if reminder := reload_reminder(station):
         warn(reminder)
-    health, findings = assess(station), [finding for finding in saved_findings(station) if finding.open]
+    health, findings = assess(station), open_findings(station)
     ok = health.ok and not findings
     if json:
         listed = [finding.as_json(language()) for finding in findings]

@@ -7,10 +7,12 @@ from typing import Any
 
 from stationd.config import Instrument, Station
 from stationd.monitor.findings.model import Finding
+from stationd.problems import UNDELIVERED, lasting_problems
 from stationd.status import InstrumentStatus, Status
 
 _BEHIND = 20_000_000
 """Bytes of spool."""
+_OWN_KINDS = ("publish_failing", "ring_due")
 _FIRST_ANSWER = 5
 """Seconds that an instrument has, at the least, to answer a daemon that has just started."""
 
@@ -20,7 +22,19 @@ def patience(station: Station, instrument: Instrument) -> int:
     return max(station.watch.instrument_silent, 3 * instrument.interval)
 
 
+def from_problems(station: Station, now: int) -> Iterator[Finding]:
+    """A lasting problem is an open finding, so that it sends an alert."""
+    for problem in lasting_problems(station):
+        evidence = {"message": problem.message, "code": problem.code}
+        if problem.code in _OWN_KINDS:
+            yield Finding(problem.code, problem.subject, min(problem.since, now), now, True, evidence)
+        elif problem.code != UNDELIVERED:
+            subject = f"{problem.code} {problem.subject}".strip()
+            yield Finding("station_problem", subject, min(problem.since, now), now, True, evidence)
+
+
 def from_status(station: Station, status: Status | None, now: int) -> Iterator[Finding]:
+    yield from from_problems(station, now)
     if status is None:
         return
     for name, instrument in station.instruments.items():
@@ -75,7 +89,7 @@ def _spool(station: Station, status: Status, now: int) -> Iterator[Finding]:
 
 def undecided(station: Station, status: Status | None, now: int, finding: Finding) -> bool:
     """Whether it is too soon to call a finding over, as when a daemon has restarted and not yet heard an answer."""
-    if finding.kind in ("calibration_due", "disk_low"):
+    if finding.kind in ("calibration_due", "disk_low", "station_problem", *_OWN_KINDS):
         return False
     if status is None or not status.alive(now):
         return True

@@ -4,11 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from stationd.archive import Archive
+from stationd.config import Instrument, Station
+from stationd.messages import english
 from stationd.monitor.findings.current import patience
 from stationd.monitor.findings.model import Finding
-from stationd.periods import DAY, MINUTE
-from stationd.status import Status
-from stationd.storage.logbook import NOT_RUNNING, Event, Gap
+from stationd.periods import DAY, HOUR, MINUTE
+from stationd.status import Status, read_status
+from stationd.storage.events import Event
+from stationd.storage.gaps import NOT_RUNNING, Gap
 
 
 def silences(archive: Archive, start: int, end: int, status: Status | None) -> Iterator[Finding]:
@@ -31,7 +34,7 @@ def silences(archive: Archive, start: int, end: int, status: Status | None) -> I
             reported = status and status.instruments.get(name)
             failing = reported and (channel in reported.missing or reported.error or reported.last_reading is None)
             still = last > end or bool(status and failing and gaps is stretches[-1] and last > status.written - wait)
-            evidence = {"variant": "stopped"} if cause == NOT_RUNNING else {"cause": cause}
+            evidence = {"variant": "stopped"} if english(cause) == NOT_RUNNING else {"cause": cause}
             yield Finding("instrument_silent", channel or name, max(first, start), min(last, end), still, evidence)
 
 
@@ -60,10 +63,20 @@ def incidents(archive: Archive, start: int, end: int) -> Iterator[Finding]:
 
 def stale_files(archive: Archive, now: int) -> Iterator[Finding]:
     """Imported instruments whose files have stopped coming."""
-    station, limit = archive.station, archive.station.watch.file_silent
+    station, status = archive.station, read_status(archive.station)
     for name, instrument in station.instruments.items():
-        if limit and not instrument.polled:
-            latest = archive.latest([channel.name for channel in station.channels_of(name)], now)
-            newest = max((int(samples.time[-1]) for samples in latest.values() if len(samples)), default=now)
-            if now - newest > limit:
-                yield Finding("instrument_silent", name, newest, now, True, {"variant": "file"})
+        if instrument.polled or not (limit := file_patience(station, instrument)):
+            continue
+        latest = archive.latest([channel.name for channel in station.channels_of(name)], now)
+        # A folder that never gave a file has been silent since the daemon began to wait for one.
+        waiting = int(status.started) if status and instrument.files.incoming else now
+        newest = max((int(samples.time[-1]) for samples in latest.values() if len(samples)), default=waiting)
+        if now - newest > limit:
+            yield Finding("instrument_silent", name, newest, now, True, {"variant": "file"})
+
+
+def file_patience(station: Station, instrument: Instrument) -> int | None:
+    """How old the newest imported reading may be. LoggerNet often collects only once an hour."""
+    if station.watch.file_silent or not instrument.files.incoming:
+        return station.watch.file_silent
+    return 3 * max(instrument.interval, HOUR)

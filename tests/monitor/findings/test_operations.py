@@ -1,13 +1,11 @@
 """Findings from the status, the logbook, the disk and the station file."""
 
-import re
-import string
-
 import pytest
 
 from stationd.archive import Archive
 from stationd.errors import UsageError
-from stationd.monitor.findings import KINDS, find, wording
+from stationd.messages import _
+from stationd.monitor.findings import find
 from stationd.monitor.findings.model import exclusion_entry
 from stationd.periods import DAY, HOUR
 from stationd.storage.logbook import NOT_RUNNING, Gap
@@ -116,7 +114,16 @@ def test_a_calibration_is_due_from_its_age_until_the_next(tmp_path):
 def test_qc_as_json_and_as_text(station):
     store(station, [NOW - 60, NOW - 40], {"ghi": [-0.001, 0.004]}, unit="V")
     with Archive(station, write=True) as archive, archive.store.transaction(write=True) as tx:
-        tx.logbook.add_gap(Gap("daq", "", NOW - 2 * HOUR, NOW - HOUR, 20, "[bold]no reply"))
+        tx.logbook.add_gap(
+            Gap(
+                "daq",
+                "",
+                NOW - 2 * HOUR,
+                NOW - HOUR,
+                20,
+                _("{instrument} has given no reading yet", instrument="[bold]x"),
+            )
+        )
     period = ("--from", "2024-03-01", "--to", "2024-03-02")
     result = cli("qc", station, *period, "--json").json
     ghi, (finding,) = result["channels"]["ghi"], result["findings"]
@@ -124,18 +131,9 @@ def test_qc_as_json_and_as_text(station):
     assert (finding["start"], finding["end"]) == ("2024-03-01T13:00:00Z", "2024-03-01T14:00:00Z")
     text = cli("qc", station, *period, "--language", "pt")
     assert text.status == 0
-    assert "daq ficou 60 min sem leituras ([bold]sem resposta)" in text.out
+    assert "daq ficou 60 min sem leituras ([bold]x ainda não enviou nenhuma leitura)" in text.out
     assert "no samples" in cli("qc", station, "--to", "2020").out
     assert cli("qc", station, "--language", "fr").status == 2
-
-
-def test_both_languages_word_every_kind_with_the_same_facts():
-    def facts(text):
-        return {name for _, name, _, _ in string.Formatter().parse(text) if name} | set(re.findall("`.*?`", text))
-
-    assert {key.partition("/")[0] for key in wording._TEXTS} == set(wording._TITLES) == set(KINDS)
-    for message, action, mensagem, acao in wording._TEXTS.values():
-        assert (facts(message), facts(action)) == (facts(mensagem), facts(acao))
 
 
 def test_an_exclusion_reads_back_in_a_repeated_hour_and_with_an_odd_name(tmp_path):
