@@ -1,31 +1,37 @@
 """Turns spool entries into rows of the database."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
 
 from stationd.acquisition.entries import Entry, Event, Move, Poll, Records
 from stationd.archive.ingest import ingest, set_aside
-from stationd.archive.repair import move_batch
+from stationd.archive.repair import doubt_batch, move_batch
+from stationd.archive.settle import settle
 from stationd.config import Station
+from stationd.storage.aside import IN_THE_FUTURE
+from stationd.storage.balance import logger_key
 from stationd.storage.catalog import Source
-from stationd.storage.logbook import Gap
+from stationd.storage.gaps import Gap
 from stationd.storage.points import Stored
+from stationd.storage.runs import Run
+from stationd.storage.settle import SETTLED, account, logger_extent, state, with_surroundings
 from stationd.storage.store import Transaction
 
 
 def record(tx: Transaction, station: Station, entries: Sequence[Entry], *, raw_only: bool = False) -> None:
     # Readings go in together, which is faster, but never across a move.
-    for _, group in groupby(entries, key=lambda entry: isinstance(entry, Move)):
+    for _is_move, group in groupby(entries, key=lambda entry: isinstance(entry, Move)):
         polls, pieces = [], []
         for entry in group:
-            if isinstance(entry, Move):
+            if isinstance(entry, Move) and entry.doubt:
+                doubt_batch(tx, station, entry.clock)
+            elif isinstance(entry, Move):
                 move_batch(tx, station, entry.clock, entry.seconds, entry.time)
             elif isinstance(entry, Event):
-                tx.logbook.add_event(entry.time, entry.kind, entry.subject, entry.message, entry.details)
+                tx.events.add(entry.time, entry.kind, entry.subject, entry.message, entry.details)
             elif isinstance(entry, Poll):
                 polls.append(entry)
             else:
@@ -51,24 +57,51 @@ class _Readings:
 
 
 def _record_polls(tx: Transaction, station: Station, polls: list[Poll], raw_only: bool) -> None:
-    readings, gaps = _Readings(tx), []
-    runs: dict[tuple[str, int, int, bool], dict[int, str]] = defaultdict(dict)
+    readings, by_instrument = _Readings(tx), defaultdict(list)
     for poll in polls:
         batch = tx.catalog.ensure_batch(poll.clock, "poll")
-        runs[poll.instrument, batch, poll.step, poll.doubtful and not poll.moved][poll.time] = poll.before
+        by_instrument[poll.instrument].append(poll)
         for name, (raw, unit, doubt) in poll.readings.items():
             readings.add(name, poll.time, Source(batch, poll.instrument, unit, 0, poll.step, doubt, poll.moved), raw)
-        for name, cause in ({"": poll.error} if poll.error else poll.missing).items():
-            gaps.append(Gap(poll.instrument, name, poll.time, poll.time + poll.step, poll.step, cause, batch))
-    for (instrument, batch, step, doubtful), slots in runs.items():
-        tx.logbook.account(instrument, batch, step, slots, doubtful=doubtful)
-    _add_gaps(tx, gaps)
     ingest(tx, station, readings.stored(), copies=False, raw_only=raw_only)
+    for own in by_instrument.values():
+        for _kind, alike in groupby(own, key=lambda poll: (poll.clock, poll.step)):
+            _account_for(tx, station, list(alike), raw_only)
+
+
+def _account_for(tx: Transaction, station: Station, polls: list[Poll], raw_only: bool) -> None:
+    """Extend the run over polls of one instrument, clock and step. Plain polls read nothing from the database."""
+    first, slots = polls[0], {poll.time: poll.before for poll in polls}
+    instrument, step, batch = first.instrument, first.step, tx.catalog.ensure_batch(first.clock, "poll")
+    settled: dict[str, tuple[Run, int]] = tx.catalog.cache.kept.setdefault(SETTLED, {})
+    known, next_gap = settled.get(instrument, (None, 0))
+    if not known or known.batch_id != batch:
+        known, next_gap = next(iter(tx.runs.read(instrument, batch)), None), None
+    new = Run(instrument, batch, min(slots), max(slots), step, first.doubtful and not first.moved, first.before)
+    run, gaps = account(tx.catalog, new, slots, known)
+    for poll in polls:
+        causes = {"": poll.error} if poll.error else poll.missing
+        gaps += [Gap(instrument, name, poll.time, poll.time + step, step, why, batch) for name, why in causes.items()]
+    follows_on = known and new.first_time == known.end and all(poll.readings for poll in polls)
+    if gaps or not follows_on or next_gap is None or next_gap < new.end:
+        start, end = new.first_time, new.end
+        if known and start >= known.first_time:
+            start = min(start, known.end)
+        else:
+            start, end = with_surroundings(tx.catalog, instrument, run.first_time, run.end)
+        state(tx.catalog, gaps)
+        settle(tx, station, [instrument], start, end, first.before, raw_only=raw_only)
+        next_gap = tx.gaps.next_start(instrument, run.end)
+    settled[instrument] = run, next_gap
 
 
 def _record_piece(tx: Transaction, station: Station, piece: Records, raw_only: bool) -> None:
     instrument, step = piece.instrument, piece.step
-    batch = tx.catalog.ensure_batch(f"logger {instrument}", "logger", instrument)
+    key = piece.clock or logger_key(instrument)
+    batch = tx.catalog.find_batch(key)
+    if batch and not tx.catalog.batch(batch).readings and (stored := logger_extent(tx.catalog, batch, instrument)):
+        tx.catalog.grow_batch(batch, 1, *stored[:2])  # format 0001 did not note how far a logger's records reach
+    batch = tx.catalog.ensure_batch(key, "logger", instrument)
     by_problem: dict[str, _Readings] = defaultdict(lambda: _Readings(tx))
     gaps = [Gap(instrument, "", start, end, step, cause, batch) for start, end, cause in piece.losses if start < end]
     for time, values, missing, problem in sorted(piece.records, key=lambda record: record[0]):
@@ -77,26 +110,35 @@ def _record_piece(tx: Transaction, station: Station, piece: Records, raw_only: b
             by_problem[problem].add(name, time, Source(batch, instrument, unit, span, step, doubt), raw)
         if not problem:
             gaps += [Gap(instrument, name, time, time + step, step, cause, batch) for name, cause in missing.items()]
-    _add_gaps(tx, gaps)
     for problem, readings in by_problem.items():
-        stored = readings.stored()
         if problem:
-            for name, part in stored.items():
+            for name, part in readings.stored().items():
                 set_aside(tx, name, part, problem, copies=True)
         else:
-            ingest(tx, station, stored, copies=True, raw_only=raw_only)
-            tx.logbook.fill_gaps(instrument, {name: part.time for name, part in stored.items()})
+            ingest(tx, station, readings.stored(), copies=True, raw_only=raw_only)
+    stamps = [time for time, _values, _missing, problem in piece.records if not problem]
+    if stamps := stamps + [time for gap in gaps for time in (gap.start_time, gap.end_time - 1)]:
+        start, end = min(stamps), max(stamps) + 1
+        tx.catalog.grow_batch(batch, len(stamps), start, end - 1)
+        _drop_copies_aside(tx, piece, start, end)
+        # A piece of the backlog lies inside a gap, whose other slots stay as they are.
+        if not any(gap.start_time <= start and end <= gap.end_time for gap in _whole_gaps(tx, instrument, start, end)):
+            start, end = with_surroundings(tx.catalog, instrument, start, end)
+        state(tx.catalog, gaps)
+        settle(tx, station, [instrument], start, end, raw_only=raw_only)
 
 
-def _add_gaps(tx: Transaction, gaps: Iterable[Gap]) -> None:
-    """Join neighbours first: an outage brings one gap for each of its slots."""
-    open_gaps: dict[tuple[str, str], Gap] = {}
-    for gap in gaps:
-        last = open_gaps.get((gap.instrument, gap.channel))
-        if last and (last.end_time, last.cause, last.batch_id) == (gap.start_time, gap.cause, gap.batch_id):
-            gap = replace(gap, start_time=last.start_time)
-        elif last:
-            tx.logbook.add_gap(last)
-        open_gaps[gap.instrument, gap.channel] = gap
-    for gap in open_gaps.values():
-        tx.logbook.add_gap(gap)
+def _whole_gaps(tx: Transaction, instrument: str, start: int, end: int) -> list[Gap]:
+    return [gap for gap in tx.gaps.rows(instrument, start, end).values() if not gap.channel]
+
+
+def _drop_copies_aside(tx: Transaction, piece: Records, start: int, end: int) -> None:
+    """A record that was taken to be in the future has come again, and now has its place."""
+    rows = tx.aside.read(start, end, reasons=[IN_THE_FUTURE])
+    sound = {time: values for time, values, _missing, problem in piece.records if not problem}
+    for time, group in groupby(
+        (row for row in rows if row.source.instrument == piece.instrument), lambda row: row.time
+    ):
+        copy, again = list(group), sound.get(time, {})
+        if all(row.channel in again and again[row.channel][0] == row.raw for row in copy):
+            tx.aside.remove(copy)

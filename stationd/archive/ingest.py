@@ -6,15 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stationd.archive.archive import block_seconds
-from stationd.archive.window import Window, locate
+from stationd.archive.changes import locate
+from stationd.archive.window import Window
 from stationd.config import Station
 from stationd.processing.links import linked
 from stationd.series import Array, Mask, distinct
+from stationd.storage.aside import SLOT_TAKEN, WITHDRAWN
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
-
-SLOT_TAKEN = "another reading has this time"
-WITHDRAWN = "its import was withdrawn"
 
 # A logger's text files hold seven digits of the numbers that it sends whole over PakBus.
 _SAME_RECORD = 6e-7

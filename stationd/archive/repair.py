@@ -1,22 +1,30 @@
 """Repairs a wrong time: withdraws an import, or moves readings. No reading is lost either way."""
 
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from stationd.archive.archive import Archive, block_seconds
-from stationd.archive.ingest import SLOT_TAKEN, WITHDRAWN, ingest
-from stationd.archive.window import Window, locate
+from stationd.archive.archive import Archive
+from stationd.archive.ingest import ingest
+from stationd.archive.settle import settle, take_back
+from stationd.archive.window import Window
 from stationd.config import Station
 from stationd.errors import UsageError
+from stationd.messages import N_, _
 from stationd.periods import iso
+from stationd.problems import clear_problem
 from stationd.series import distinct
-from stationd.storage.aside import SetAside
+from stationd.storage.aside import WITHDRAWN
 from stationd.storage.catalog import Batch, Source
-from stationd.storage.points import Stored
+from stationd.storage.points import EARLIEST, Stored
+from stationd.storage.settle import move_gaps, piece_end, pieces, with_surroundings
 from stationd.storage.store import Transaction
+
+MOVED_AWAY = N_("its reading was moved to another time")
+TIME_IN_DOUBT = "time_in_doubt"
+"""The code of the daemon's lasting problem that `retime` mends. Its subject is the key of a batch."""
 
 Chooser = Callable[[Source], bool]
 
@@ -28,112 +36,202 @@ def imports(archive: Archive) -> list[Batch]:
 
 def withdraw(archive: Archive, number: int) -> int:
     """Set an import's readings aside, and return how many. If interrupted, it can be run again."""
-    batch = next((batch for batch in imports(archive) if batch.id == number), None)
+    station, batch = archive.station, next((batch for batch in imports(archive) if batch.id == number), None)
     if batch is None:
-        raise UsageError(f"there is no import {number}. `stationd import --list` shows them")
+        raise UsageError(_("there is no import {number}. `stationd import --list` shows them", number=number))
     if batch.withdrawn:
-        raise UsageError(f"import {number} is withdrawn already")
-    count, at, end = 0, batch.first_time or 0, (batch.last_time or 0) + 1
-    length = block_seconds(archive.station, archive.stored_channels())
-    while at < end:
+        raise UsageError(_("import {number} is withdrawn already", number=number))
+    with archive.store.transaction(write=True) as tx:
+        tx.aside.set_reason(number, WITHDRAWN)  # first, or these would take the slots that are about to be freed
+        instruments = tx.catalog.instruments(number)
+    count, start, stop = 0, batch.first_time or 0, (batch.last_time or 0) + 1
+    while start < stop:
         with archive.store.transaction(write=True) as tx:
-            start = tx.points.first_time(at, end)
-            if start is None:
-                break
-            at = min(start + length, end)
-            for name, readings in _take(tx, archive.station, start, at, lambda s: s.batch_id == number).items():
+            end = piece_end(tx.catalog, start, stop)
+            for name, readings in _take(tx, station, start, end, lambda source: source.batch_id == number).items():
                 tx.aside.add(name, readings, WITHDRAWN)
                 count += len(readings)
+            # A slot begins up to one step before a reading that lies in it.
+            step = max(map(tx.catalog.longest_step_of, instruments), default=0)
+            settle(tx, station, instruments, start - step, end + step, WITHDRAWN)
+        start = end
     with archive.store.transaction(write=True) as tx:
-        tx.aside.set_reason(number, WITHDRAWN)
         tx.catalog.withdraw_batch(number)
-        message = f"import {number} withdrawn: {count} readings set aside"
-        tx.logbook.add_event(time.time(), "import_withdrawn", batch.label, message, {"import": number})
+        message = _("import {number} withdrawn: {count} readings set aside", number=number, count=count)
+        tx.events.add(time.time(), "import_withdrawn", batch.label, message, {"import": number})
+    # A logger's record that the import had brought first was not stored a second time.
+    for name in instruments & station.instruments.keys():
+        station.state_file(f"{name}.cursor.json").unlink(missing_ok=True)
     return count
 
 
 def move_batch(tx: Transaction, station: Station, key: str, total: int, now: float) -> None:
-    """Put the polls made under one wrong clock `total` seconds from their first stamps. Twice is the same as once."""
-    batch = tx.catalog.ensure_batch(key, "poll")
-    seconds = tx.catalog.shift_batch(batch, total)
-    if extent := tx.logbook.batch_extent(batch):
-        start, end = extent[0], extent[1] + 1
-        tx.logbook.move(None, batch, start, end, seconds)
-        if seconds:  # otherwise the clock was right after all, and only its slots needed accounting for
-            count = _move(tx, station, start, end, seconds, lambda s: s.batch_id == batch, placed=True, aside=True)
-            _record_move(tx, now, "", count, start, end, seconds)
+    """Put all that one clock stamped `total` seconds from its first stamps, whatever has moved it before."""
+    if not (batch := tx.catalog.find_batch(key)):
+        return
+    remaining = tx.catalog.shift_batch(batch, total)
+    start, end = _extent(tx, batch)
+    shifts = {}
+    for instrument in tx.catalog.instruments(batch) | {run.instrument for run in tx.runs.read(batch=batch)}:
+        # The runs and gaps are where the readings are, and the operator may have moved those.
+        latest = tx.points.first_of(tx.catalog.sources_of(batch, instrument), None, start, end, last=True)
+        shifts[instrument] = total - tx.catalog.source(latest[1]).moved if latest else remaining
+    move = _Move(tx, station, shifts, start, end)
+    for moved in {tx.catalog.source(number).moved for number in tx.catalog.sources_of(batch)} - {total}:
+
+        def chosen(source: Source, moved: int = moved) -> bool:
+            return (source.batch_id, source.moved) == (batch, moved)
+
+        if count := move.readings(total - moved, chosen, placed=True, aside=True):
+            _record_move(tx, now, "", count, start, end, total - moved)
+    for instrument, seconds in shifts.items():
+        move.gaps(instrument, batch, seconds)
+    move.settle()
+
+
+def doubt_batch(tx: Transaction, station: Station, key: str) -> None:
+    """Flag all that one clock stamped, as its time has come into doubt."""
+    if not (batch := tx.catalog.find_batch(key)):
+        return
+    start, end = _extent(tx, batch)
+    runs = tx.runs.read(batch=batch)
+    move = _Move(tx, station, {run.instrument for run in runs}, start, end)
+    for run in runs:
+        tx.runs.change(run, doubtful=True)
+    tx.catalog.doubt_clock(batch)
+    for first, last in pieces(tx.catalog, start, end):
+        Window(tx, station, station.channels, first, last).save()
+    move.settle()
 
 
 def retime(
-    archive: Archive, start: int, end: int, seconds: int, instruments: Collection[str], *, aside: bool = False
+    archive: Archive,
+    start: int,
+    end: int,
+    seconds: int,
+    instruments: Collection[str] = (),
+    *,
+    aside: bool = False,
+    clock: str | None = None,
 ) -> int:
     """Move these instruments' readings stamped in a range, all or none, and return how many.
 
-    With `aside`, move those that were set aside instead, which gives them a place in time.
+    With `aside`, move those that were set aside instead, which gives them a place in time. With `clock`, the key of a
+    batch, move only what that clock stamped, whether it is aside or not, and by default of any instrument.
     """
-
-    def chosen(source: Source) -> bool:
-        return source.instrument in instruments
-
     with archive.store.transaction(write=True) as tx:
-        count = _move(tx, archive.station, start, end, seconds, chosen, placed=not aside, aside=aside)
-        if count and not aside:
-            tx.logbook.move(instruments, None, start, end, seconds)
-        if count:
-            _record_move(tx, time.time(), ", ".join(instruments), count, start, end, seconds)
+        batch = None if clock is None else _find_clock(tx, clock)
+        if batch:
+            instruments = instruments or sorted(tx.catalog.instruments(batch))
+            first, last = _extent(tx, batch)
+            start, end = max(start, first), min(end, last)
+        touched: set[int] = set()
+
+        def chosen(source: Source) -> bool:
+            if wanted := source.instrument in instruments and batch in (None, source.batch_id):
+                touched.add(source.batch_id)
+            return wanted
+
+        move = _Move(tx, archive.station, instruments, start, end)
+        if not (count := move.readings(seconds, chosen, placed=not aside, aside=aside or bool(batch))):
+            return 0
+        for instrument in () if aside else instruments:
+            move.gaps(instrument, batch, seconds)
+        move.settle()
+        _record_move(tx, time.time(), ", ".join(instruments), count, start, end, seconds)
+        mended = [tx.catalog.batch(number).key for number in touched if not seconds or _all_moved(tx, number)]
+    for key in mended:
+        clear_problem(archive.station, TIME_IN_DOUBT, key)
     return count
+
+
+class _Move:
+    """Moves what lies in a range of stamps, and then settles the places that it left and came to."""
+
+    def __init__(self, tx: Transaction, station: Station, instruments: Iterable[str], start: int, end: int) -> None:
+        self.tx, self.station, self.start, self.end = tx, station, start, end
+        self._left = {name: with_surroundings(tx.catalog, name, start, end) for name in instruments}
+        self._reached: set[tuple[int, int]] = set()
+
+    def readings(self, seconds: int, chosen: Chooser, *, placed: bool, aside: bool) -> int:
+        tx, count = self.tx, 0
+        # From the leading end, so that no reading lands on one that is yet to move.
+        for first, last in list(pieces(tx.catalog, self.start, self.end))[:: -1 if seconds > 0 else 1]:
+            waiting = tx.aside.read(first, last) if aside else []
+            waiting = [row for row in waiting if row.reason != WITHDRAWN and chosen(row.source)]
+            for group in (_take(tx, self.station, first, last, chosen) if placed else {}, take_back(tx, waiting)):
+                count += sum(map(len, group.values()))
+                moved = {name: _moved(tx, part, seconds) for name, part in group.items()}
+                ingest(tx, self.station, moved, copies=False)
+        if count:
+            self._reached.add((self.start + seconds, self.end + seconds))
+        return count
+
+    def gaps(self, instrument: str, batch: int | None, seconds: int) -> None:
+        self._reached.add((self.start + seconds, self.end + seconds))
+        self._reached.update(move_gaps(self.tx.catalog, instrument, batch, self.start, self.end, seconds))
+
+    def settle(self) -> None:
+        catalog = self.tx.catalog
+        for name, left in self._left.items():
+            step = catalog.longest_step_of(name)
+            for start, end in {left, *(with_surroundings(catalog, name, *place) for place in self._reached)}:
+                settle(self.tx, self.station, [name], start - step, end + step, MOVED_AWAY)
+
+
+def _find_clock(tx: Transaction, key: str) -> int:
+    if not (batch := tx.catalog.find_batch(key)):
+        raise UsageError(
+            _("no readings were stamped by a clock {key}. Copy the command from `stationd status`", key=key)
+        )
+    return batch
+
+
+def _extent(tx: Transaction, number: int) -> tuple[int, int]:
+    """A range that holds all of a batch's stamps."""
+    batch = tx.catalog.batch(number)
+    stamps = [time for run in tx.runs.read(batch=number) for time in (run.first_time, run.last_time)]
+    if batch.kind != "poll" or not stamps:
+        sources, bounds = tx.catalog.sources_of(number), tx.catalog.batch_bounds(number)
+        ends = (tx.points.first_of(sources, None, *bounds, last=last) for last in (False, True))
+        stamps += [found[0] for found in ends if found]
+    stamps += [time for time in (batch.first_time, batch.last_time) if time is not None]
+    stamps += tx.aside.extent(number)
+    return (min(stamps), max(stamps) + 1) if stamps else (EARLIEST, EARLIEST)
+
+
+def _all_moved(tx: Transaction, batch: int) -> bool:
+    """Whether all of a batch's readings stand equally far from their first stamps, so that none was left behind."""
+    extent, shifts = _extent(tx, batch), set()
+    for number in tx.catalog.sources_of(batch):
+        if tx.points.first_of([number], None, *extent) or tx.aside.has_source(number):
+            shifts.add(tx.catalog.source(number).moved)
+    return len(shifts) == 1
 
 
 def _record_move(tx: Transaction, now: float, subject: str, count: int, start: int, end: int, seconds: int) -> None:
-    message = f"{count} readings stamped from {iso(start)} to {iso(end - 1)} moved by {seconds:+} s"
-    tx.logbook.add_event(now, "readings_moved", subject, message, {"start": start, "end": end, "seconds": seconds})
-
-
-def _move(
-    tx: Transaction, station: Station, start: int, end: int, seconds: int, chosen: Chooser, *, placed: bool, aside: bool
-) -> int:
-    count = 0
-    # From the leading end, so that no reading lands on one that is yet to move.
-    pieces = list(_pieces(tx, station, start, end))[:: -1 if seconds > 0 else 1]
-    for first, last in pieces:
-        waiting = [
-            row for row in tx.aside.read(first, last) if aside and row.reason != WITHDRAWN and chosen(row.source)
-        ]
-        groups = [_take(tx, station, first, last, chosen) if placed else {}, _take_back(tx, waiting)]
-        for group in groups:
-            count += sum(map(len, group.values()))
-            ingest(tx, station, {name: _moved(tx, part, seconds) for name, part in group.items()}, copies=False)
-    for first, last in pieces if placed else ():
-        _fill_vacated(tx, station, first, last)
-    return count
-
-
-def _pieces(tx: Transaction, station: Station, start: int, end: int) -> Iterator[tuple[int, int]]:
-    length = block_seconds(station, tx.catalog.channel_ids())
-    while firsts := [t for t in (tx.points.first_time(start, end), tx.aside.first_time(start, end)) if t is not None]:
-        start = min(min(firsts) + length, end)
-        yield min(firsts), start
+    message = _(
+        "{count} readings stamped from {first} to {last} moved by {seconds:+} s",
+        count=count,
+        first=iso(start),
+        last=iso(end - 1),
+        seconds=seconds,
+    )
+    tx.events.add(now, "readings_moved", subject, message, {"start": start, "end": end, "seconds": seconds})
 
 
 def _take(tx: Transaction, station: Station, start: int, end: int, chosen: Chooser) -> dict[str, Stored]:
     """Lift the chosen readings out of the time line, and recompute what depended on them."""
-    window, taken = Window(tx, station, tx.catalog.channel_ids(), start, end), {}
+    present = {source for _channel, source in tx.points.channels_and_sources(start, end)}
+    if not (sources := [number for number in present if chosen(tx.catalog.source(number))]):
+        return {}
+    first, last = (tx.points.first_of(sources, None, start, end, last=last) or (start, 0) for last in (False, True))
+    window, taken = Window(tx, station, tx.catalog.channel_ids(), first[0], last[0] + 1), {}
     for name, rows in window.rows.items():
-        sources = [number for number in distinct(rows.source).tolist() if chosen(tx.catalog.source(number))]
         mask = np.isin(rows.source, sources) & (rows.time >= start) & (rows.time < end) & ~np.isnan(rows.raw)
         if mask.any():
             taken[name], window.rows[name] = rows[mask], rows[~mask]
-    if taken:
-        window.save()
-    return taken
-
-
-def _take_back(tx: Transaction, rows: Sequence[SetAside]) -> dict[str, Stored]:
-    tx.aside.remove(rows)
-    taken = {}
-    for name in {row.channel for row in rows}:
-        own = [(row.time, tx.catalog.ensure_source(row.source), row.raw) for row in rows if row.channel == name]
-        taken[name] = tx.points.stored(*map(np.array, zip(*own, strict=True)))
+    window.save()
     return taken
 
 
@@ -146,12 +244,3 @@ def _moved(tx: Transaction, readings: Stored, seconds: int) -> Stored:
         times = readings.time[mine] + seconds
         tx.catalog.grow_batch(old.batch_id, 0, int(times[0]), int(times[-1]))
     return tx.points.stored(readings.time + seconds, source, readings.raw)
-
-
-def _fill_vacated(tx: Transaction, station: Station, start: int, end: int) -> None:
-    """Readings that were set aside for want of their slot get it, now that it is free."""
-    waiting = [row for row in tx.aside.read(start, end) if row.reason == SLOT_TAKEN]
-    held = tx.points.read({row.channel for row in waiting}, start, end)
-    stamps = {name: rows.measured.time for name, rows in held.items()}
-    free = [row for row in waiting if not locate(stamps[row.channel], np.array([row.time]))[1][0]]
-    ingest(tx, station, _take_back(tx, free), copies=False)

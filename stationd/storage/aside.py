@@ -1,9 +1,9 @@
 """Readings that have no place of their own in time, each with the reason."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
 
 from stationd.messages import N_
 from stationd.storage import schema
@@ -24,6 +24,7 @@ class SetAside:
     raw: float
     source: Source
     reason: str
+    source_id: int = 0
 
 
 class Aside:
@@ -42,12 +43,14 @@ class Aside:
             values = [common | {"time": time, "source_id": source, "raw": raw} for time, source, raw in rows]
             self.connection.execute(insert(schema.aside), values)
 
-    def read(self, start: int, end: int, channel: str | None = None) -> list[SetAside]:
+    def read(self, start: int, end: int, channel: str | None = None, reasons: Collection[str] = ()) -> list[SetAside]:
         table, ids = schema.aside, self.catalog.channel_ids()
         names = {number: name for name, number in ids.items()}
         query = select(table).where(self._mine, table.c.time >= start, table.c.time < end)
         if channel is not None:
             query = query.where(table.c.channel_id == ids.get(channel, 0))
+        if reasons:
+            query = query.where(table.c.reason.in_(reasons))
         return [
             SetAside(
                 row.id,
@@ -56,19 +59,36 @@ class Aside:
                 row.raw,
                 self.catalog.source(row.source_id),
                 from_columns(row.reason, row.wording),
+                row.source_id,
             )
             for row in self.connection.execute(query.order_by(table.c.time, table.c.id)).all()
         ]
 
-    def first_time(self, start: int, end: int) -> int | None:
+    def first_time(self, start: int, end: int, reasons: Collection[str] = ()) -> int | None:
         time = schema.aside.c.time
-        found: int | None = self.connection.scalar(select(func.min(time)).where(self._mine, time >= start, time < end))
+        query = select(func.min(time)).where(self._mine, time >= start, time < end)
+        found: int | None = self.connection.scalar(
+            query.where(schema.aside.c.reason.in_(reasons)) if reasons else query
+        )
         return found
 
     def set_reason(self, batch: int, reason: str) -> None:
-        table, sources = schema.aside, select(schema.sources.c.id).where(schema.sources.c.batch_id == batch)
-        chosen = (self._mine, table.c.source_id.in_(sources), table.c.reason != reason)
+        table = schema.aside
+        chosen = (self._mine, self._of_batch(batch), table.c.reason != reason)
         self.connection.execute(update(table).where(*chosen).values(to_columns("reason", reason)))
+
+    def extent(self, batch: int) -> list[int]:
+        """The first and last stamp of a batch's readings, if it has any here."""
+        time = schema.aside.c.time
+        ends = self.connection.execute(select(func.min(time), func.max(time)).where(self._mine, self._of_batch(batch)))
+        return [end for end in ends.one() if end is not None]
+
+    def has_source(self, source: int) -> bool:
+        query = select(schema.aside.c.id).where(self._mine, schema.aside.c.source_id == source)
+        return self.connection.scalar(query.limit(1)) is not None
+
+    def _of_batch(self, batch: int) -> ColumnElement[bool]:
+        return schema.aside.c.source_id.in_(self.catalog.sources_of(batch))
 
     def count(self) -> int:
         return self.connection.execute(select(func.count()).select_from(schema.aside).where(self._mine)).scalar_one()

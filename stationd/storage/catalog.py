@@ -4,12 +4,12 @@ import hashlib
 import time
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
-from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Connection, Table, insert, select, update
+from sqlalchemy import Connection, Table, func, insert, select, update
 
 from stationd import __version__
+from stationd.series import Doubt
 from stationd.storage import schema
 
 
@@ -32,13 +32,14 @@ class Batch:
     id: int
     key: str
     kind: str
-    """`import`, `logger` or `poll`."""
+    """`import`, `logger`, `poll`, or `lost` for one that stands in for what a database has lost."""
     label: str
     created: int
     readings: int
     first_time: int | None
     last_time: int | None
     withdrawn: int | None
+    moved: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Configuration:
 class Cache:
     """What is kept between transactions, until a rollback or until anyone else writes to the station."""
 
+    channels: dict[str, tuple[int, int]] | None = None
+    """The id and the longest step of each."""
     sources: dict[int, Source] = field(default_factory=dict)
     source_ids: dict[Source, int] = field(default_factory=dict)
     batches: dict[str, int] = field(default_factory=dict)
@@ -68,11 +71,14 @@ class Catalog:
         self.station = station
         self.cache = cache
 
-    @cached_property
+    @property
     def _channels(self) -> dict[str, tuple[int, int]]:
-        table = schema.channels
-        query = select(table.c.name, table.c.id, table.c.longest_step).where(table.c.station_id == self.station)
-        return {name: (number, step) for name, number, step in self.connection.execute(query.order_by(table.c.id))}
+        if self.cache.channels is None:
+            table = schema.channels
+            query = select(table.c.name, table.c.id, table.c.longest_step).where(table.c.station_id == self.station)
+            rows = self.connection.execute(query.order_by(table.c.id))
+            self.cache.channels = {name: (number, step) for name, number, step in rows}
+        return self.cache.channels
 
     def channel_ids(self, names: Iterable[str] | None = None) -> dict[str, int]:
         """The ids of those channels that have ever been stored."""
@@ -109,6 +115,20 @@ class Catalog:
             self.cache.source_ids[source], self.cache.sources[number] = number, source
         return self.cache.source_ids[source]
 
+    def sources_of(self, batch: int, instrument: str | None = None) -> list[int]:
+        table = schema.sources
+        query = select(table.c.id).filter_by(station_id=self.station, batch_id=batch).order_by(table.c.id)
+        return list(self.connection.scalars(query if instrument is None else query.filter_by(instrument=instrument)))
+
+    def longest_step_of(self, instrument: str) -> int:
+        query = select(func.max(schema.sources.c.step)).filter_by(station_id=self.station, instrument=instrument)
+        return int(self.connection.scalar(query) or 0)
+
+    def instruments(self, batch: int | None = None) -> set[str]:
+        """Those that have given readings, in one batch or in any."""
+        query = select(schema.sources.c.instrument).filter_by(station_id=self.station).distinct()
+        return set(self.connection.scalars(query if batch is None else query.filter_by(batch_id=batch))) - {""}
+
     def find_batch(self, key: str) -> int | None:
         return self.cache.batches.get(key) or self._find(schema.batches, key=key)
 
@@ -119,10 +139,21 @@ class Catalog:
         return self.cache.batches[key]
 
     def batches(self, kind: str) -> list[Batch]:
+        return self._batches(kind=kind)
+
+    def batch(self, number: int) -> Batch:
+        return self._batches(id=number)[0]
+
+    def batch_bounds(self, number: int) -> tuple[int, int]:
+        """A range that holds all the batch's stamps. It is all time for a batch whose readings were not counted."""
+        batch = self.batch(number)
+        if not batch.readings or batch.first_time is None or batch.last_time is None:
+            return schema.EARLIEST, schema.LATEST
+        return batch.first_time, batch.last_time + 1
+
+    def _batches(self, **values: object) -> list[Batch]:
         table = schema.batches
-        query = select(*(table.c[column.name] for column in fields(Batch))).filter_by(
-            station_id=self.station, kind=kind
-        )
+        query = select(*(table.c[column.name] for column in fields(Batch))).filter_by(station_id=self.station, **values)
         return [Batch(*row) for row in self.connection.execute(query.order_by(table.c.id))]
 
     def grow_batch(self, number: int, readings: int, first: int, last: int) -> None:
@@ -140,10 +171,17 @@ class Catalog:
 
     def shift_batch(self, number: int, total: int) -> int:
         """Note how far the batch is to stand from its first stamps, and return how far it has yet to go."""
-        table = schema.batches
-        done = self.connection.scalar(select(table.c.moved).where(table.c.id == number))
+        table, done = schema.batches, self.batch(number).moved or 0
         self.connection.execute(update(table).where(table.c.id == number).values(moved=total))
-        return total - int(done or 0)
+        return total - done
+
+    def doubt_clock(self, batch: int) -> None:
+        """Mark all the batch's readings as stamped by a doubtful clock. Their flags must then be made again."""
+        table = schema.sources
+        change = update(table).filter_by(station_id=self.station, batch_id=batch)
+        self.connection.execute(change.values(doubt=table.c.doubt.bitwise_or(int(Doubt.CLOCK))))
+        self.cache.sources.clear()
+        self.cache.source_ids.clear()
 
     def ensure_configuration(self, recipe: str) -> int:
         if recipe not in self.cache.configurations:

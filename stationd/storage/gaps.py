@@ -1,16 +1,15 @@
-"""Gaps with their causes."""
+"""Gaps with their causes. `settle.py` decides which slots they hold."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from typing import Self
 
-import numpy as np
-from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, delete, func, insert, select
 
 from stationd.messages import N_
-from stationd.series import Ints, distinct
 from stationd.storage import schema
 from stationd.storage.points import EARLIEST, LATEST
-from stationd.storage.wording import from_columns, to_columns
+from stationd.storage.wording import from_columns, stored_text, to_columns
 
 NOT_RUNNING = N_("stationd was not running")
 """The cause of a gap between two runs of the daemon."""
@@ -28,133 +27,91 @@ class Gap:
     step: int
     cause: str
     batch_id: int = 0
-    """The clock that stamped it, so that it can move with the readings; 0 between two runs."""
+    """The clock that stamped it, so that it can move with the readings. 0 if it follows from what lies around it."""
 
     @property
     def slots(self) -> int:
         return -((self.start_time - self.end_time) // self.step)
 
+    @property
+    def kind(self) -> tuple[str, str, str, int, int, int]:
+        """Gaps of one kind that touch are one gap."""
+        phase = self.start_time % self.step
+        return self.instrument, self.channel, stored_text(self.cause), self.step, phase, self.batch_id
+
+    def part(self, start: int, end: int) -> list[Self]:
+        """Its slots from `start` up to `end` as one gap, or nothing."""
+        first, stop = (time + (self.start_time - time) % self.step for time in (max(start, self.start_time), end))
+        stop = min(stop, self.end_time)
+        return [replace(self, start_time=first, end_time=stop)] if first < stop else []
+
+
+def join(gaps: Iterable[Gap]) -> list[Gap]:
+    """As few gaps as hold the same slots with the same causes, in order of time."""
+    found: list[Gap] = []
+    latest: dict[object, int] = {}
+    for gap in sorted(gaps, key=lambda gap: gap.start_time):
+        index = latest.get(kind := gap.kind)
+        if index is None or found[index].end_time < gap.start_time:
+            latest[kind] = len(found)
+            found.append(gap)
+        elif found[index].end_time < gap.end_time:
+            found[index] = replace(found[index], end_time=gap.end_time)
+    return found
+
 
 class Gaps:
-    def __init__(self, connection: Connection, station: int) -> None:
+    def __init__(self, connection: Connection, station: int, table: Table = schema.gaps) -> None:
         self.connection = connection
         self.station = station
+        self._table = table
+
+    @property
+    def filled(self) -> "Gaps":
+        """Causes that are kept for slots which have a reading or another gap, in case they lose it."""
+        return Gaps(self.connection, self.station, schema.filled_gaps)
 
     def read(self, start: int = EARLIEST, end: int = LATEST) -> list[Gap]:
         """Those that touch the range, in order of time."""
-        return [gap for _, gap in self._gaps(schema.gaps.c.end_time > start, schema.gaps.c.start_time < end)]
+        return list(self._rows(start, end).values())
+
+    def rows(self, instrument: str, start: int, end: int) -> dict[int, Gap]:
+        """One instrument's, by their ids."""
+        return self._rows(start, end, self._table.c.instrument == instrument)
+
+    def instruments(self) -> set[str]:
+        query = select(self._table.c.instrument).where(self._table.c.station_id == self.station).distinct()
+        return set(self.connection.scalars(query))
+
+    def next_start(self, instrument: str, time: int) -> int:
+        """The start of the first gap that ends after this time, or `LATEST`."""
+        columns = self._table.c
+        chosen = columns.station_id == self.station, columns.instrument == instrument, columns.end_time > time
+        first: int | None = self.connection.scalar(select(func.min(columns.start_time)).where(*chosen))
+        return LATEST if first is None else first
 
     def add(self, gap: Gap) -> None:
-        """Record a gap, joined with any of the same cause that it touches."""
-        table = schema.gaps
-        alike = [table.c[name] == getattr(gap, name) for name in ("instrument", "channel", "step", "batch_id")]
-        alike.append(table.c.cause == to_columns("cause", gap.cause)["cause"])
-        for number, other in self._gaps(table.c.end_time >= gap.start_time, table.c.start_time <= gap.end_time, *alike):
-            start, end = min(gap.start_time, other.start_time), max(gap.end_time, other.end_time)
-            gap = replace(gap, start_time=start, end_time=end)
-            self.connection.execute(delete(table).where(table.c.id == number))
-        self._insert(gap)
+        """Record a gap as it is, joined with any of its kind that it touches."""
+        near = self.rows(gap.instrument, gap.start_time - 1, gap.end_time + 1)
+        self.rewrite(near, [*near.values(), gap])
 
-    def fill_gaps(self, instrument: str, stamps: Mapping[str, Ints]) -> None:
-        """Take the stamps that now have readings, by channel, out of the instrument's gaps."""
-        table, every = schema.gaps, distinct(np.concatenate(list(stamps.values())))
-        touched = (table.c.end_time > int(every[0]), table.c.start_time <= int(every[-1]))
-        for number, gap in self._gaps(table.c.instrument == instrument, *touched):
-            filled = stamps.get(gap.channel, every[:0]) if gap.channel else every
-            filled = filled[(filled >= gap.start_time) & (filled < gap.end_time)]
-            if len(filled):
-                self.connection.execute(delete(table).where(table.c.id == number))
-                slots = filled - (filled - gap.start_time) % gap.step
-                starts, ends = np.append(gap.start_time, slots + gap.step), np.append(slots, gap.end_time)
-                for start, end in zip(starts[ends > starts].tolist(), ends[ends > starts].tolist(), strict=True):
-                    self._insert(replace(gap, start_time=start, end_time=end))
+    def rewrite(self, old: dict[int, Gap], new: Iterable[Gap]) -> None:
+        """Put gaps in the place of some rows. A row that would not change is not touched."""
+        table, wanted, stale = self._table, dict.fromkeys(join(new)), []
+        for number, gap in old.items():
+            if gap in wanted:
+                del wanted[gap]
+            else:
+                stale.append({"number": number})
+        if stale:
+            self.connection.execute(delete(table).where(table.c.id == bindparam("number")), stale)
+        if wanted:
+            rows = [{"station_id": self.station, **vars(gap), **to_columns("cause", gap.cause)} for gap in wanted]
+            self.connection.execute(insert(table).inline(), rows)
 
-    def account(self, instrument: str, batch: int, step: int, slots: Mapping[int, str], *, doubtful: bool) -> None:
-        """Note slots that have a reading or a gap. Each comes with the cause of any hole before it.
-
-        A hole becomes a gap here, so even a slot that the daemon never saw has a recorded cause.
-        """
-        table, first = schema.runs, next(iter(slots))
-        key = (self._mine(table), table.c.instrument == instrument, table.c.batch_id == batch)
-        run = self.connection.execute(select(table.c.last_time, table.c.step).where(*key)).first()
-        last, free = (run.last_time, run.last_time + run.step) if run else (first, first)
-        for slot, cause in slots.items():
-            self._hole(Gap(instrument, "", free, slot, step, cause, batch))
-            last, free = max(last, slot), max(free, slot + step)
-        if run:
-            self.connection.execute(update(table).where(*key).values(last_time=last, step=step))
-        else:
-            row = {"instrument": instrument, "batch_id": batch, "first_time": first, "last_time": last, "step": step}
-            row |= {"station_id": self.station, "doubtful": doubtful, **to_columns("cause", slots[first])}
-            self.connection.execute(insert(table), row)
-            if not doubtful:
-                self._bridge(instrument, first)
-
-    def newest_slot(self) -> int | None:
-        """The latest slot polled under a clock that was not in doubt."""
-        table = schema.runs
-        newest: int | None = self.connection.scalar(
-            select(func.max(table.c.last_time)).where(self._mine(table), ~table.c.doubtful)
-        )
-        return newest
-
-    def batch_extent(self, batch: int) -> tuple[int, int] | None:
-        """The first and last slot polled under one clock."""
-        table = schema.runs
-        query = select(func.min(table.c.first_time), func.max(table.c.last_time))
-        first, last = self.connection.execute(query.where(self._mine(table), table.c.batch_id == batch)).one()
-        return None if first is None else (first, last)
-
-    def move(self, instruments: Collection[str] | None, batch: int | None, start: int, end: int, seconds: int) -> None:
-        """Move the runs and gaps that lie in a range along with their readings."""
-        runs, gaps = schema.runs, schema.gaps
-
-        def chosen(table: Table) -> list[ColumnElement[bool]]:
-            conditions = [self._mine(table), table.c.batch_id > 0 if batch is None else table.c.batch_id == batch]
-            return conditions if instruments is None else [*conditions, table.c.instrument.in_(instruments)]
-
-        self.connection.execute(
-            update(gaps)
-            .where(*chosen(gaps), gaps.c.start_time >= start, gaps.c.end_time - gaps.c.step < end)
-            .values(start_time=gaps.c.start_time + seconds, end_time=gaps.c.end_time + seconds)
-        )
-        inside = (*chosen(runs), runs.c.first_time >= start, runs.c.last_time < end)
-        moved = self.connection.execute(select(runs).where(*inside)).all()
-        shifted = {"first_time": runs.c.first_time + seconds, "last_time": runs.c.last_time + seconds}
-        self.connection.execute(update(runs).where(*inside).values(doubtful=False, **shifted))
-        for run in moved:
-            self._bridge(run.instrument, run.first_time + (seconds if run.doubtful else min(seconds, 0)))
-
-    def _bridge(self, instrument: str, since: int) -> None:
-        """Make the gaps between runs afresh, for the runs that start at `since` or later."""
-        runs, gaps = schema.runs, schema.gaps
-        stale = (gaps.c.instrument == instrument, gaps.c.batch_id == 0, gaps.c.end_time >= since)
-        self.connection.execute(delete(gaps).where(self._mine(gaps), *stale))
-        sound = (self._mine(runs), runs.c.instrument == instrument, ~runs.c.doubtful)
-        free = self.connection.scalar(
-            select(func.max(runs.c.last_time + runs.c.step)).where(*sound, runs.c.first_time < since)
-        )
-        later = select(runs).where(*sound, runs.c.first_time >= since).order_by(runs.c.first_time)
-        for run in self.connection.execute(later).all():
-            if free is not None:
-                self._hole(Gap(instrument, "", free, run.first_time, run.step, from_columns(run.cause, run.wording)))
-            free = max(run.last_time + run.step, EARLIEST if free is None else free)
-
-    def _hole(self, gap: Gap) -> None:
-        first_slot = gap.start_time + -gap.start_time % gap.step
-        if first_slot < gap.end_time:
-            self.add(replace(gap, start_time=first_slot))
-
-    def _gaps(self, *conditions: ColumnElement[bool]) -> list[tuple[int, Gap]]:
-        table = schema.gaps
-        query = select(table.c.id, table.c.wording, *(table.c[column.name] for column in fields(Gap)))
-        rows = self.connection.execute(query.where(self._mine(table), *conditions).order_by(table.c.start_time))
-        return [(row.id, replace(Gap(*row[2:]), cause=from_columns(row.cause, row.wording))) for row in rows]
-
-    def _insert(self, gap: Gap) -> None:
-        self.connection.execute(
-            insert(schema.gaps), {"station_id": self.station, **vars(gap), **to_columns("cause", gap.cause)}
-        )
-
-    def _mine(self, table: Table) -> ColumnElement[bool]:
-        return table.c.station_id == self.station
+    def _rows(self, start: int, end: int, *conditions: ColumnElement[bool]) -> dict[int, Gap]:
+        columns = self._table.c
+        query = select(columns.id, columns.wording, *(columns[field.name] for field in fields(Gap)))
+        query = query.where(columns.station_id == self.station, columns.end_time > start, columns.start_time < end)
+        rows = self.connection.execute(query.where(*conditions).order_by(columns.start_time, columns.id))
+        return {row.id: replace(Gap(*row[2:]), cause=from_columns(row.cause, row.wording)) for row in rows}

@@ -11,9 +11,9 @@ from sqlalchemy import Connection
 from stationd.series import Array, Ints, Readings, Series
 from stationd.storage.bulk import POINT, Rows, bulk_for
 from stationd.storage.catalog import Catalog
+from stationd.storage.schema import EARLIEST, LATEST
 
-EARLIEST, LATEST = -(2**34), 2**34
-"""Bounds that stand for "all data"."""
+__all__ = ["EARLIEST", "LATEST", "Points", "Stored", "split"]
 
 
 @dataclass(frozen=True)
@@ -98,10 +98,31 @@ class Points:
     def first_time(self, start: int = EARLIEST, end: int = LATEST, *, last: bool = False) -> int | None:
         """The first stamp of any channel in the range, or the last."""
         time: int | None = self.connection.exec_driver_sql(
-            f"SELECT time FROM points WHERE station_id = {self.catalog.station} AND time >= {int(start)} "
-            f"AND time < {int(end)} ORDER BY time {'DESC' if last else 'ASC'} LIMIT 1"
+            f"SELECT time FROM points WHERE {self._range(start, end)} ORDER BY time {'DESC' if last else 'ASC'} LIMIT 1"
         ).scalar()
         return time
+
+    def first_of(
+        self, sources: Collection[int], channel: str | None, start: int, end: int, *, last: bool = False
+    ) -> tuple[int, int] | None:
+        """The stamp and source of the first reading from these sources in the range, or of the last."""
+        if not sources or start >= end:
+            return None
+        number = self.catalog.channel_ids().get(channel or "", 0)
+        row = self.connection.exec_driver_sql(
+            f"SELECT time, source_id FROM points WHERE {self._range(start, end)} "
+            f"AND source_id IN ({', '.join(map(str, sources))}) {f'AND +channel_id = {number}' if channel else ''} "
+            f"ORDER BY time {'DESC' if last else 'ASC'} LIMIT 1"
+        ).first()
+        return (row.time, row.source_id) if row else None
+
+    def channels_and_sources(self, start: int, end: int) -> set[tuple[int, int]]:
+        """The pairs of ids that occur in the range."""
+        query = f"SELECT DISTINCT channel_id, source_id FROM points WHERE {self._range(start, end)}"
+        return {(channel, source) for channel, source in self.connection.exec_driver_sql(query)}
+
+    def _range(self, start: int, end: int) -> str:
+        return f"station_id = {self.catalog.station} AND time >= {int(start)} AND time < {int(end)}"
 
     def _rows(self, channels: Mapping[str, Stored]) -> Rows:
         rows = np.empty(sum(map(len, channels.values())), POINT)

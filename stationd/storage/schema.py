@@ -19,6 +19,9 @@ from sqlalchemy import (
 
 REVISION = "0002"
 
+EARLIEST, LATEST = -(2**34), 2**34
+"""Bounds that stand for "all data"."""
+
 metadata = MetaData()
 
 
