@@ -15,7 +15,7 @@ from stationd.storage.aside import IN_THE_FUTURE
 from stationd.storage.balance import logger_key
 from stationd.storage.catalog import Source
 from stationd.storage.gaps import Gap
-from stationd.storage.points import Stored
+from stationd.storage.points import EARLIEST, Stored
 from stationd.storage.runs import Run
 from stationd.storage.settle import SETTLED, account, logger_extent, state, with_surroundings
 from stationd.storage.store import Transaction
@@ -74,16 +74,16 @@ def _account_for(tx: Transaction, station: Station, polls: list[Poll], raw_only:
     first, slots = polls[0], {poll.time: poll.before for poll in polls}
     instrument, step, batch = first.instrument, first.step, tx.catalog.ensure_batch(first.clock, "poll")
     settled: dict[str, tuple[Run, int]] = tx.catalog.cache.kept.setdefault(SETTLED, {})
-    known, next_gap = settled.get(instrument, (None, 0))
+    known, next_gap = settled.get(instrument, (None, EARLIEST))
     if not known or known.batch_id != batch:
-        known, next_gap = next(iter(tx.runs.read(instrument, batch)), None), None
+        known, next_gap = next(iter(tx.runs.read(instrument, batch)), None), EARLIEST
     new = Run(instrument, batch, min(slots), max(slots), step, first.doubtful and not first.moved, first.before)
     run, gaps = account(tx.catalog, new, slots, known)
     for poll in polls:
         causes = {"": poll.error} if poll.error else poll.missing
         gaps += [Gap(instrument, name, poll.time, poll.time + step, step, why, batch) for name, why in causes.items()]
     follows_on = known and new.first_time == known.end and all(poll.readings for poll in polls)
-    if gaps or not follows_on or next_gap is None or next_gap < new.end:
+    if gaps or not follows_on or next_gap < new.end:
         start, end = new.first_time, new.end
         if known and start >= known.first_time:
             start = min(start, known.end)

@@ -11,7 +11,7 @@ from stationd.storage.aside import SetAside
 from stationd.storage.database import Database
 from stationd.storage.entries import Entries, LogEntry
 from stationd.storage.events import Event
-from stationd.storage.gaps import Gap
+from stationd.storage.gaps import Gap, Gaps
 from stationd.storage.points import EARLIEST, LATEST, Stored
 from stationd.storage.store import Store, Transaction
 
@@ -104,7 +104,7 @@ class Archive:
 
     def gaps(self, start: int | None = None, end: int | None = None) -> list[Gap]:
         with self.store.transaction() as tx:
-            return tx.gaps.read(*_bounds(start, end))
+            return Gaps.of(tx.catalog).read(*_bounds(start, end))
 
     def events(self, start: int | None = None, end: int | None = None, limit: int | None = None) -> list[Event]:
         """Oldest first; with a limit, the latest."""

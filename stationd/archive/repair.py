@@ -133,9 +133,9 @@ def retime(
             return wanted
 
         move = _Move(tx, archive.station, instruments, start, end)
-        if not (count := move.readings(seconds, chosen, placed=not aside, aside=aside or bool(batch))):
+        if not (count := move.readings(seconds, chosen, placed=not aside or bool(batch), aside=aside or bool(batch))):
             return 0
-        for instrument in () if aside else instruments:
+        for instrument in () if aside and not batch else instruments:
             move.gaps(instrument, batch, seconds)
         move.settle()
         _record_move(tx, time.time(), ", ".join(instruments), count, start, end, seconds)
@@ -143,6 +143,12 @@ def retime(
     for key in mended:
         clear_problem(archive.station, TIME_IN_DOUBT, key)
     return count
+
+
+def stamped_by(archive: Archive, clock: str) -> list[str]:
+    """The instruments that have readings under the clock with this key."""
+    with archive.store.transaction() as tx:
+        return sorted(tx.catalog.instruments(_find_clock(tx, clock)))
 
 
 class _Move:

@@ -7,6 +7,7 @@ import numpy as np
 
 from stationd.archive.changes import UNPROCESSED, Change, differ, locate, write
 from stationd.archive.configuration import configured
+from stationd.archive.nights import Edit, forget_nights, nights_after, pieces_beyond
 from stationd.config import Station
 from stationd.flags import Flag
 from stationd.periods import HOUR, edges
@@ -40,7 +41,7 @@ class Window:
         steps: Mapping[str, int] = {},
     ) -> None:
         """`steps` has the longest step of the readings to be added, by channel."""
-        self.tx = tx
+        self.tx, self._given = tx, station
         self.station = station = configured(tx, station, start, end)
         names = list(names)
         self.longest = tx.catalog.longest_steps()
@@ -54,6 +55,8 @@ class Window:
         # `names` may include a channel that has left the station file, and still has readings in the spool.
         self.stored = tx.points.read(list(dict.fromkeys(self.plain + names)), self.start - margin, self.end + margin)
         self.rows = dict(self.stored)
+        self._edit = Edit(self.start - margin, self.end + margin, self.stored, self.rows)
+        self._outdated: list[tuple[int, int]] = []
 
     def add(self, name: str, readings: Stored) -> None:
         """Add readings at stamps that have none."""
@@ -61,12 +64,19 @@ class Window:
         self.rows[name] = Stored.join([_apart_from(self.rows[name], readings), unprocessed])
 
     def save(self, *, raw_only: bool = False) -> None:
+        if raw_only:
+            forget_nights(self.tx)
         write(self.tx, self._changes(self.rows) if raw_only else self.recompute())
+        # A night's readings set the offset of their whole solar day.
+        for start, end in pieces_beyond(self.tx, self._given, self.plain, self._outdated, self.start, self.end):
+            Window(self.tx, self._given, self.plain, start, end).save()
 
     def recompute(self, *, dry_run: bool = False) -> dict[str, Change]:
         """A dry run writes nothing, not even the configuration, and its changes are only to be looked at."""
         configuration = UNPROCESSED if dry_run else self.tx.catalog.ensure_configuration(self.station.recipe)
-        values = process(self.station, {name: self.rows[name].measured for name in self.plain}, self.plain)
+        nights, self._outdated = nights_after(self.tx, self.station, self.plain, self._edit, self.longest)
+        readings = {name: self.rows[name].measured for name in self.plain}
+        values = process(self.station, readings, self.plain, nights=nights)
         made = {name: self._with_values(name, self.rows[name], values[name], configuration) for name in self.plain}
         changes = self._changes(self.rows | made)
         return changes | (self._recompute_scaled(changes, configuration) if self.scaled else {})

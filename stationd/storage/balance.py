@@ -25,6 +25,7 @@ from stationd.storage.runs import Runs
 from stationd.storage.slots import Taken, holes, split
 
 NOT_COLLECTED = N_("no record of this time has been collected from the logger")
+LOST = N_("lost when the database was damaged")
 UNEXPLAINED = N_("the reading is missing, and the cause was not recorded")
 
 _STAMP = np.dtype([("time", "i8"), ("channel_id", "i4"), ("source_id", "i4")])
@@ -80,7 +81,7 @@ class Balance:
 
     def _read(self) -> None:
         catalog, name = self.catalog, self.subject.instrument
-        self._points, self._gaps = Points(catalog.connection, catalog), Gaps(catalog.connection, catalog.station)
+        self._points, self._gaps = Points(catalog.connection, catalog), Gaps.of(catalog)
         self._runs = Runs(catalog.connection, catalog.station).around(name, self.start, self.end)
         self._logger = catalog.find_batch(logger_key(name))
         # What lies within one step of the range may cover a slot inside it.
@@ -158,7 +159,8 @@ class Balance:
         outside = [gap for gap in self._stored_open.values() if gap.batch_id and not gap.part(self.start, self.end)]
         covering = np.array([(gap.start_time, gap.end_time, gap.step) for gap in self._open + outside], np.int64)
         readings = np.column_stack([self._own["time"], self._own["time"] + self._own_step, self._own_step])
-        for hole in holes(*np.concatenate([readings, covering.reshape(-1, 3)]).T, self._first, self._last):
+        starts, ends, steps = np.concatenate([readings, covering.reshape(-1, 3)]).T
+        for hole in holes(starts, ends, steps, self._first, self._last):
             for run in self._runs:
                 # The interval may have changed during the run, which knows only the latest.
                 step = hole.step or run.step
@@ -224,8 +226,15 @@ class Balance:
             gaps = join(Gap(instrument, name, time, time + step, step, cause, batch) for time, step in slots)
             for gap in self._taken[name].outside(gaps):
                 extent = self.catalog.batch_bounds(batch) if batch == self._logger else extents[batch]
-                if self._read_on_both_sides(gap, extent):
+                if not self._borders_loss(gap) and self._read_on_both_sides(gap, extent):
                     yield gap
+
+    def _borders_loss(self, gap: Gap) -> bool:
+        """A damaged page ends in the middle of a slot. The gap beside that slot tells of it."""
+        if gap.slots > 1:
+            return False
+        lost = (one for one in (*self._open, *self._stored_open.values()) if one.cause == LOST and not one.channel)
+        return any(one.start_time == gap.end_time or one.end_time == gap.start_time for one in lost)
 
     def _read_on_both_sides(self, gap: Gap, extent: tuple[int, int]) -> bool:
         sources, time = self.catalog.sources_of(gap.batch_id, gap.instrument), gap.start_time

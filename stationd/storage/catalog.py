@@ -9,8 +9,11 @@ from typing import Any
 from sqlalchemy import Connection, Table, func, insert, select, update
 
 from stationd import __version__
+from stationd.config.names import Naming
 from stationd.series import Doubt
 from stationd.storage import schema
+
+_CHANNELS = "channels"
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,6 @@ class Configuration:
 class Cache:
     """What is kept between transactions, until a rollback or until anyone else writes to the station."""
 
-    channels: dict[str, tuple[int, int]] | None = None
-    """The id and the longest step of each."""
     sources: dict[int, Source] = field(default_factory=dict)
     source_ids: dict[Source, int] = field(default_factory=dict)
     batches: dict[str, int] = field(default_factory=dict)
@@ -66,6 +67,9 @@ class Cache:
 
 
 class Catalog:
+    naming: Naming = Naming()
+    """How the station file's names for the channels differ from the stored ones. See `names.py`."""
+
     def __init__(self, connection: Connection, station: int, cache: Cache) -> None:
         self.connection = connection
         self.station = station
@@ -73,12 +77,14 @@ class Catalog:
 
     @property
     def _channels(self) -> dict[str, tuple[int, int]]:
-        if self.cache.channels is None:
+        """The id and the longest step of each."""
+        if _CHANNELS not in self.cache.kept:
             table = schema.channels
             query = select(table.c.name, table.c.id, table.c.longest_step).where(table.c.station_id == self.station)
             rows = self.connection.execute(query.order_by(table.c.id))
-            self.cache.channels = {name: (number, step) for name, number, step in rows}
-        return self.cache.channels
+            self.cache.kept[_CHANNELS] = {name: (number, step) for name, number, step in rows}
+        channels: dict[str, tuple[int, int]] = self.cache.kept[_CHANNELS]
+        return channels
 
     def channel_ids(self, names: Iterable[str] | None = None) -> dict[str, int]:
         """The ids of those channels that have ever been stored."""
@@ -90,13 +96,15 @@ class Catalog:
 
     def ensure_channel(self, name: str, step: int) -> int:
         """The id of a channel that is about to get samples of this step."""
-        table = schema.channels
-        if name not in self._channels:
-            self._channels[name] = self._add(table, name=name, longest_step=step), step
-        number, longest = self._channels[name]
+        table, channels = schema.channels, self._channels
+        if name not in channels:
+            channels[name] = self._add(table, name=name, longest_step=step), step
+            self.cache.kept.pop(_CHANNELS, None)
+        number, longest = channels[name]
         if step > longest:
             self.connection.execute(update(table).where(table.c.id == number).values(longest_step=step))
-            self._channels[name] = number, step
+            channels[name] = number, step
+            self.cache.kept.pop(_CHANNELS, None)
         return number
 
     def source(self, number: int) -> Source:

@@ -6,8 +6,10 @@ from typing import Self
 
 from sqlalchemy import ColumnElement, Connection, Table, bindparam, delete, func, insert, select
 
+from stationd.config.names import Naming
 from stationd.messages import N_
 from stationd.storage import schema
+from stationd.storage.catalog import Catalog
 from stationd.storage.points import EARLIEST, LATEST
 from stationd.storage.wording import from_columns, stored_text, to_columns
 
@@ -61,15 +63,22 @@ def join(gaps: Iterable[Gap]) -> list[Gap]:
 
 
 class Gaps:
-    def __init__(self, connection: Connection, station: int, table: Table = schema.gaps) -> None:
+    def __init__(
+        self, connection: Connection, station: int, table: Table = schema.gaps, naming: Naming = Catalog.naming
+    ) -> None:
         self.connection = connection
         self.station = station
-        self._table = table
+        self._table, self._naming = table, naming
+
+    @classmethod
+    def of(cls, catalog: Catalog) -> Self:
+        """With the channels under the catalog's names for them."""
+        return cls(catalog.connection, catalog.station, naming=catalog.naming)
 
     @property
     def filled(self) -> "Gaps":
         """Causes that are kept for slots which have a reading or another gap, in case they lose it."""
-        return Gaps(self.connection, self.station, schema.filled_gaps)
+        return Gaps(self.connection, self.station, schema.filled_gaps, self._naming)
 
     def read(self, start: int = EARLIEST, end: int = LATEST) -> list[Gap]:
         """Those that touch the range, in order of time."""
@@ -106,12 +115,20 @@ class Gaps:
         if stale:
             self.connection.execute(delete(table).where(table.c.id == bindparam("number")), stale)
         if wanted:
-            rows = [{"station_id": self.station, **vars(gap), **to_columns("cause", gap.cause)} for gap in wanted]
-            self.connection.execute(insert(table).inline(), rows)
+            self.connection.execute(insert(table).inline(), [self._row(gap) for gap in wanted])
+
+    def _row(self, gap: Gap) -> dict[str, object]:
+        names = {"station_id": self.station, "channel": self._naming.stored(gap.channel)}
+        return vars(gap) | names | to_columns("cause", gap.cause)
 
     def _rows(self, start: int, end: int, *conditions: ColumnElement[bool]) -> dict[int, Gap]:
         columns = self._table.c
         query = select(columns.id, columns.wording, *(columns[field.name] for field in fields(Gap)))
         query = query.where(columns.station_id == self.station, columns.end_time > start, columns.start_time < end)
         rows = self.connection.execute(query.where(*conditions).order_by(columns.start_time, columns.id))
-        return {row.id: replace(Gap(*row[2:]), cause=from_columns(row.cause, row.wording)) for row in rows}
+        return {
+            row.id: replace(
+                Gap(*row[2:]), channel=self._naming.own(row.channel), cause=from_columns(row.cause, row.wording)
+            )
+            for row in rows
+        }

@@ -1,6 +1,6 @@
 """Runs: the slots that the daemon has accounted for, by a reading or a gap, under one clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
@@ -78,4 +78,7 @@ class Runs:
     def _read(self, *conditions: ColumnElement[bool]) -> list[Run]:
         columns = schema.runs.c
         query = select(schema.runs).where(self._mine, *conditions).order_by(columns.first_time, columns.batch_id)
-        return [Run(*row[1:-2], from_columns(row.cause, row.wording)) for row in self.connection.execute(query)]
+        return [
+            replace(Run(*row[1:-1]), cause=from_columns(row.cause, row.wording))
+            for row in self.connection.execute(query)
+        ]

@@ -36,7 +36,7 @@ def settle_gaps(catalog: Catalog, subject: Subject, start: int, end: int) -> Non
 
 def state(catalog: Catalog, gaps: Iterable[Gap]) -> None:
     """Note gaps whose cause is known. Settling then opens those of their slots that have no reading."""
-    Gaps(catalog.connection, catalog.station).filled.rewrite({}, gaps)
+    Gaps.of(catalog).filled.rewrite({}, gaps)
 
 
 def pieces(catalog: Catalog, start: int, end: int) -> Iterator[tuple[int, int]]:
@@ -130,7 +130,7 @@ def move_gaps(
 
     A run that moves only in part is stretched over both parts. Those are returned, for they need settling too.
     """
-    open_gaps, runs = Gaps(catalog.connection, catalog.station), Runs(catalog.connection, catalog.station)
+    open_gaps, runs = Gaps.of(catalog), Runs(catalog.connection, catalog.station)
     moving: list[Gap] = []
     for table in (open_gaps, open_gaps.filled):
         rows = table.rows(instrument, start, end)

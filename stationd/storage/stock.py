@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 
-from stationd.messages import N_
 from stationd.periods import HOUR
-from stationd.storage.balance import Subject
+from stationd.storage.balance import LOST, Subject
 from stationd.storage.points import EARLIEST, LATEST
 from stationd.storage.settle import piece_end, settle_gaps
 from stationd.storage.store import Store, Transaction
 
-LOST = N_("lost when the database was damaged")
+__all__ = ["LOST", "summarise", "take_stock", "whole_hours_end"]
 
 
 def take_stock(store: Store, progress: Callable[[], None]) -> None:
