@@ -163,6 +163,7 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request, access = HTTPConnection(scope), self.access()
+        request.state.access = access
         # Browsers share cookies between the ports of a host.
         cookie = f"stationd-known-{scope['server'][1]}"
         known = _same(request.cookies.get(cookie, "").encode(), access.mark.encode())

@@ -1,34 +1,24 @@
 """The JSON API. Each function answers one request, in a worker thread."""
 
-from dataclasses import dataclass
-from typing import Any
-
-from stationd.archive import Archive
 from stationd.messages import language, translate
-from stationd.monitor.ring import ring_plans
-from stationd.periods import DAY, day_start, local
+from stationd.monitor.accepting import is_accepted
+from stationd.monitor.ring import logged_ring_plans, ring_plans
+from stationd.periods import DAY
 from stationd.results.explain import explain
+from stationd.storage.database import DatabaseError
 from stationd.web.charts import chart, peak_time
 from stationd.web.days import days
-from stationd.web.findings import findings
+from stationd.web.findings import findings_asked
 from stationd.web.languages import shown
+from stationd.web.logbook import entries, entry_json
 from stationd.web.overview import describe, now_json, present
-from stationd.web.query import YEAR, Query
+from stationd.web.query import YEAR, Answer, Call
 
-Answer = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Call:
-    archive: Archive
-    query: Query
-    now: int
-    edition: str
-    file_refused: bool
+MOST_ENTRIES = 1000
 
 
 def station(call: Call) -> Answer:
-    return describe(call.archive.station) | {"edition": call.edition}
+    return describe(call.archive.station) | {"edition": call.edition, "logbook": call.may_write}
 
 
 def now(call: Call) -> Answer:
@@ -40,7 +30,7 @@ def series(call: Call) -> Answer:
     query = call.query
     start, end = query.period(call.now, DAY)
     answer = chart(call.archive, query.channels(), start, end, query.count("points", 1000, 5000), query.switch("raw"))
-    return answer | {"gaps": [gap | {"cause": translate(gap["cause"])} for gap in answer["gaps"]]}
+    return answer | {"logbook": [entry_json(entry) for entry in call.archive.logbook(start, end)[-MOST_ENTRIES:]]}
 
 
 def daily(call: Call) -> Answer:
@@ -60,13 +50,10 @@ def explanation(call: Call) -> Answer:
 
 
 def found(call: Call) -> Answer:
-    start, end = call.query.period(call.now, 31 * DAY, YEAR)
-    if "from" not in call.query:
-        zone = call.archive.station.zone
-        start = day_start(local(start, zone).date(), zone)
-    searched, listed = findings(call.archive, start, end, call.now)
-    worded = [finding.as_json() for finding in listed]
-    return {"from": searched, "to": end, "findings": worded}
+    start, end, listed = findings_asked(call)
+    logged = call.archive.logbook(min((finding.start for finding in listed), default=start))
+    worded = [finding.as_json() | {"accepted": is_accepted(finding, logged)} for finding in listed]
+    return {"from": start, "to": end, "findings": worded}
 
 
 def events(call: Call) -> Answer:
@@ -86,7 +73,11 @@ def events(call: Call) -> Answer:
 
 
 def ring(call: Call) -> Answer:
-    return {"rings": [plan.as_json(language()) for plan in ring_plans(call.archive.station, call.now)]}
+    try:
+        plans = logged_ring_plans(call.archive, call.now)
+    except DatabaseError:  # the setting needs none, and the page's banner gives the error
+        plans = ring_plans(call.archive.station, call.now)
+    return {"rings": [plan.as_json(language()) for plan in plans]}
 
 
 ANSWERS = {
@@ -98,4 +89,5 @@ ANSWERS = {
     "findings": found,
     "events": events,
     "ring": ring,
+    "logbook": entries,
 }

@@ -11,7 +11,7 @@ from stationd.archive.archive import Hourly
 from stationd.config import Station
 from stationd.errors import UsageError
 from stationd.flags import flag_names
-from stationd.messages import _
+from stationd.messages import _, translate
 from stationd.periods import DAY, HOUR, MINUTE, edges
 from stationd.radiometry.sun import sun_at
 from stationd.series import Array, Ints, Series
@@ -86,7 +86,7 @@ def chart(archive: Archive, names: Sequence[str], start: int, end: int, points: 
         "channels": {name: {"unit": station.channels[name].unit, **curve} for name, curve in channels.items()},
         "extraterrestrial": _extraterrestrial(station, bounds, width),
         "gaps": [
-            {"instrument": g.instrument, "channel": g.channel, "from": g.start_time, "to": g.end_time, "cause": g.cause}
+            {"instrument": g.instrument, "channel": g.channel, "from": g.start_time, "to": g.end_time, "cause": translate(g.cause)}
             for g in sorted(gaps, key=lambda gap: gap.start_time - gap.end_time)[:MOST_GAPS]
         ],
     }

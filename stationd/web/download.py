@@ -10,8 +10,8 @@ from starlette.responses import Response, StreamingResponse
 from stationd.messages import _
 from stationd.periods import DAY, local
 from stationd.results.export import stream_csv
-from stationd.web.api import Call
 from stationd.web.charts import TooLarge, count_samples, read_hours
+from stationd.web.query import Call
 
 MOST_SAMPLES = 50_000_000
 

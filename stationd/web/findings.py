@@ -2,15 +2,32 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from stationd.archive import Archive
 from stationd.monitor.findings import Finding, find, saved_findings
-from stationd.periods import HOUR
+from stationd.periods import DAY, HOUR, day_start, local
 from stationd.web.charts import read_hours
+from stationd.web.query import YEAR, Call
 
 MOST_SAMPLES = 3_000_000
+
+
+class Searched(NamedTuple):
+    start: int
+    end: int
+    findings: list[Finding]
+
+
+def findings_asked(call: Call) -> Searched:
+    start, end = call.query.period(call.now, 31 * DAY, YEAR)
+    if "from" not in call.query:
+        zone = call.archive.station.zone
+        start = day_start(local(start, zone).date(), zone)
+    first, found = findings(call.archive, start, end, call.now)
+    return Searched(first, end, found)
 
 
 def findings(archive: Archive, start: int, end: int, now: int) -> tuple[int, list[Finding]]:
@@ -22,7 +39,8 @@ def findings(archive: Archive, start: int, end: int, now: int) -> tuple[int, lis
     newest_first = np.argsort(-times)
     beyond = times[newest_first][np.cumsum(samples[newest_first]) > MOST_SAMPLES]
     first = int(beyond[0]) + HOUR if len(beyond) else start
-    fingerprint = int(samples.sum()), sum(float(one.total.sum()) + int(one.flags.sum()) for one in hours)
+    values = sum(float(one.total.sum()) + int(one.flags.sum()) for one in hours)
+    fingerprint = int(samples.sum()), values, tuple(entry.id for entry in archive.logbook())
     found = list(_search(archive, first, settled, fingerprint)) if first < settled else []
     for seen in saved_findings(archive.station):
         if seen.start < end and (seen.end >= start or seen.open):
@@ -34,7 +52,7 @@ def findings(archive: Archive, start: int, end: int, now: int) -> tuple[int, lis
 
 @lru_cache(16)
 def _search(archive: Archive, start: int, end: int, fingerprint: object) -> tuple[Finding, ...]:
-    """The fingerprint changes when the period's samples do, as by an import or by reprocessing."""
+    """The fingerprint changes when the period's samples do, as by an import, or when the logbook does."""
     # What is open at the end of a past period may be long over.
     reaches_newest = (archive.extent() or (end, end))[1] <= end + HOUR
     return tuple(replace(one, open=one.open and reaches_newest) for one in find(archive, start, end))

@@ -15,16 +15,6 @@ COOKIE = "stationd-language"
 
 WITHHELD = {"reload_refused": N_("the station file was refused, and the old one still runs. Run `stationd check`")}
 """Said in place of a problem or an event whose own text may quote the station file, and so a mistyped secret."""
-QUANTITIES = {
-    "ghi": N_("global"),
-    "dhi": N_("diffuse"),
-    "dni": N_("direct"),
-    "gti": N_("tilted"),
-    "temperature": N_("temperature"),
-    "pressure": N_("pressure"),
-    "humidity": N_("humidity"),
-    "sunshine": N_("sunshine"),
-}
 
 
 def language_of(request: HTTPConnection, default: str | None = None) -> str:
@@ -47,7 +37,6 @@ def texts(name: str) -> dict[str, Any]:
         return {
             "sentences": {sentence: _(sentence) for sentence in _sentences_of_scripts()},
             "flags": {flag: _(MEANINGS[bit]) for flag, bit in BY_NAME.items()},
-            "quantities": {quantity: _(words) for quantity, words in QUANTITIES.items()},
             "problems": {code: _(sentence) for code, sentence in WITHHELD.items()},
         }
 

@@ -11,12 +11,13 @@ from stationd import __version__
 from stationd.archive import Archive
 from stationd.config import Channel, Station
 from stationd.flags import flag_names
-from stationd.messages import message_of, translate
+from stationd.messages import _, message_of, translate
 from stationd.monitor.health import STATUS_LAG, Health, assess
 from stationd.periods import DAY, HOUR, MINUTE, day_start, local
 from stationd.radiometry.sun import sun_at
 from stationd.storage.database import DatabaseError
 from stationd.storage.points import Stored
+from stationd.web.days import total_unit
 from stationd.web.languages import shown
 
 WORTH_SEEING = 2 * HOUR
@@ -45,6 +46,12 @@ def describe(station: Station) -> dict[str, Any]:
                 "note": channel.note,
                 "methods": [step.method.name for step in channel.steps],
                 "calibrations": _calibrations(channel, typed[name].get("calibrations")),
+                "label": channel.label,
+                "title": "" if channel.quantity == "other" else _(channel.kind.title),
+                "chart": channel.kind.chart,
+                "drawn": channel.kind.drawn,
+                "decimals": channel.kind.decimals,
+                "total_unit": total_unit(channel),
             }
             for name, channel in station.channels.items()
         ],
@@ -122,6 +129,7 @@ def _newest(station: Station, name: str, stored: Stored, now: int) -> dict[str, 
         "raw": stored.raw[0],
         "raw_unit": stored.unit[0],
         "stale": polled and now - stored.time[0] > 3 * station.interval(name) + STATUS_LAG,
+        "unit": station.channels[name].unit_given(stored.unit[0]),
     }
 
 

@@ -1,9 +1,12 @@
-"""A request's parameters, checked."""
+"""A request, with its parameters checked."""
 
 import re
+from dataclasses import dataclass
+from typing import Any
 
 from starlette.datastructures import QueryParams
 
+from stationd.archive import Archive
 from stationd.config import Station
 from stationd.errors import UsageError
 from stationd.messages import _, message_of
@@ -22,12 +25,15 @@ class Query:
         return name in self._given
 
     def time(self, name: str, default: int | None = None) -> int:
-        """Unix seconds, or a time as the commands take it. Four digits are a year."""
         text = self._given.get(name)
         if text is None:
             if default is None:
                 raise UsageError(_("{name} is missing. Give a time, as in {name}=2007-08-11T15:00Z", name=name))
             return default
+        return self.moment(name, text)
+
+    def moment(self, name: str, text: str) -> int:
+        """Unix seconds, or a time as the commands take it. Four digits are a year."""
         if re.fullmatch(r"-?[0-9]{1,12}", text) and not re.fullmatch(r"[0-9]{4}", text):
             if not _EARLIEST < int(text) < _LATEST:
                 raise UsageError(_("{name}: {text} is out of range. Unix times are in seconds", name=name, text=text))
@@ -74,3 +80,16 @@ class Query:
             return parse_interval(self._given[name]) if name in self._given else None
         except ValueError as error:
             raise UsageError(_("{name}: {error}", name=name, error=message_of(error))) from None
+
+
+Answer = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Call:
+    archive: Archive
+    query: Query
+    now: int
+    edition: str
+    file_refused: bool
+    may_write: bool

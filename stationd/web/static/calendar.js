@@ -1,19 +1,17 @@
-// Two months of daily irradiation and completeness.
+// Two months of daily totals or means, and completeness.
 
-import { $, _, button, element, fill, latestOnly, number, percent, styled, unitName } from "./common.js";
-import { isIrradiance, showPeriod } from "./curves.js";
+import { $, _, button, element, fill, latestOnly, number, offerChannels, percent, styled, totalOf, unitName } from "./common.js";
+import { showPeriod } from "./curves.js";
 import { formatDate, fromWall, isoDate, wall } from "./time.js";
 
-const COMPLETE = 0.98;
+export const COMPLETE = 0.98;
 
 let channels, newest, year, month;
 let monthsBack = 0;
 
 export function setChannels(all) {
   channels = all;
-  const main = channels.find(({ quantity, primary }) => quantity === "ghi" && primary);
-  const chosen = $("calendar-channel").value || main?.name;
-  $("calendar-channel").replaceChildren(...channels.map(({ name }) => new Option(name, name, false, name === chosen)));
+  offerChannels("calendar-channel", channels);
 }
 
 export function loadCalendar(time = newest) {
@@ -28,8 +26,9 @@ const ask = latestOnly(draw, (message) => fill("calendar", element("p.quiet", me
 
 function draw({ channel: name, days }) {
   const channel = channels.find((one) => one.name === name);
-  const [summed, unit] = isIrradiance(channel) ? [true, "kWh/m²"] : [false, unitName(channel.unit)];
-  const value = (day) => (day.mean == null ? null : summed ? day.wh_m2 / 1000 : day.mean);
+  const summed = Boolean(channel.total_unit);
+  const unit = summed ? totalOf(channel, 0).unit : unitName(channel.unit);
+  const value = (day) => (summed && day.total != null ? totalOf(channel, day.total).value : day.mean);
   const highest = Math.max(...days.map(value), 1e-9);
   const byDate = new Map(days.map((day) => [day.date, day]));
 
@@ -39,7 +38,11 @@ function draw({ channel: name, days }) {
     const figure = number(value(day), Math.abs(value(day)) < 100 ? 1 : 0);
     const kind = day.completeness < COMPLETE ? ".day.partial" : ".day";
     const made = button(kind, () => showPeriod(day.from, day.to, name), label, element("b", figure));
-    made.title = `${day.date}: ${figure} ${unit}, ${percent(day.completeness)} ${_("complete")}`;
+    made.title = _("{date}: {amount}, {share} complete", {
+      date: day.date,
+      amount: `${figure} ${unit}`,
+      share: percent(day.completeness),
+    });
     made.setAttribute("aria-label", made.title);
     return styled(made, {
       "--share": percent(Math.max(value(day), 0) / highest),
@@ -58,8 +61,9 @@ function draw({ channel: name, days }) {
     return element("div.month", title, Array.from({ length: 7 }, weekday), cells);
   }
 
+  const what = summed ? _("Measured daily total") : _("Daily mean");
   fill("calendar", grid(month - 1), grid(month));
-  fill("calendar-help", `${summed ? _("Measured daily irradiation") : _("Daily mean")} (${unit || name}). ${_("A red bar is the part of a day without usable values.")}`);
+  fill("calendar-help", `${what} (${unit || channel.label}). ${_("A red bar is the part of a day without usable values.")}`);
 }
 
 $("calendar-channel").onchange = () => loadCalendar();

@@ -48,13 +48,32 @@ export function number(value, digits = 1) {
 
 export const precise = (value) =>
   value == null ? "–" : value.toLocaleString(language, { maximumSignificantDigits: 6, useGrouping: false });
-export const measure = (value, unit) => (unit ? number(value) : precise(value));
+export const measure = (value, { quantity, decimals }) =>
+  quantity === "other" ? precise(value) : number(value, decimals);
 export const percent = (share) => (share == null ? "–" : `${Math.floor(share * 100 + 1e-6)}%`);
 export const unitName = (unit) =>
   unit
     .replace("degC", "°C")
+    .replace(/^deg$/, "°")
     .replace(/m\^?2/, "m²")
-    .replace(/\bu([VA])/, "µ$1");
+    .replace(/\bu(V|A|mol)/, "µ$1");
+
+// A total of the API, in the unit that people use.
+export function totalOf({ total_unit }, total) {
+  const [value, unit] = total_unit === "Wh/m2" ? [total / 1000, "kWh/m²"] : [total, unitName(total_unit)];
+  return { value, unit, text: `${number(value, value < 10 && unit !== "mm" ? 2 : 1)} ${unit}` };
+}
+
+// By the channel's name. An instrument, or a channel that has left the station file, keeps its own name.
+export const labels = new Map();
+export const labelOf = (name) => labels.get(name) ?? name;
+
+// Fills a menu. It keeps the choice that was made, and starts with the global irradiance.
+export function offerChannels(id, channels) {
+  const chosen = $(id).value || channels.find(({ quantity, primary }) => quantity === "ghi" && primary)?.name;
+  $(id).replaceChildren(...channels.map(({ name, label }) => new Option(label, name, false, name === chosen)));
+}
+
 export const flagNames = (flags) => (flags ? flags.split("|") : []);
 
 export function address(path, parameters = {}) {
@@ -63,18 +82,27 @@ export function address(path, parameters = {}) {
   return new URL(`api/${path}?${new URLSearchParams(pairs)}`, location.origin + location.pathname);
 }
 
-export async function get(path, parameters, seconds = 60) {
+// The response, or an error that says why there is none.
+export async function request(path, parameters, seconds, options = {}) {
   let response;
   try {
     const signal = AbortSignal.timeout(seconds * 1000);
-    response = await fetch(address(path, { ...parameters, lang: language }), { signal });
+    response = await fetch(address(path, { ...parameters, lang: language }), { signal, ...options });
   } catch {
     throw new Error(_("The server is not answering."));
   }
-  const body = await response.json().catch(() => ({ error: `HTTP ${response.status}` }));
-  if (body.error) throw new Error(body.error);
-  return body;
+  if (response.ok) return response;
+  throw new Error((await response.json().catch(() => null))?.error ?? `HTTP ${response.status}`);
 }
+
+export const get = async (path, parameters, seconds = 60) => (await request(path, parameters, seconds)).json();
+
+export const post = (path, body, parameters) =>
+  request(path, parameters, 300, {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  });
 
 // A function that asks, and shows the answer or the failure unless it has been called again meanwhile.
 export function latestOnly(show, fail) {

@@ -1,6 +1,7 @@
-// The chart card: the period, the channels shown, and the download of both.
+// The chart card: the period, and the channels shown.
 
-import { $, _, address, button, element, fill, latestOnly, styled } from "./common.js";
+import { $, _, button, element, fill, labelOf, latestOnly, number, styled } from "./common.js";
+import { offerDownloads } from "./downloads.js";
 import { explain } from "./explain.js";
 import { Plot } from "./plot.js";
 import { DAY, dayStart, duration, fromWall, isoDate, period, wall } from "./time.js";
@@ -9,7 +10,7 @@ const PRESET_DAYS = { week: 7, month: 30, year: 365 };
 const [SHORTEST, LONGEST] = [10, 60 * 365 * DAY];
 const GAPS_LISTED = 3;
 
-export const isIrradiance = (channel) => channel.unit === "W/m2";
+const isIrradiance = (channel) => channel.chart === "irradiance";
 
 let station, now, shown, view, answer;
 let [plots, layout, loaded, loading] = [[], "", {}, 0];
@@ -24,7 +25,7 @@ export function setStation(described) {
   if (!shown.length) shown = main.length ? main.map((channel) => channel.name) : names.slice(0, 1);
   const measured = station.channels.filter((channel) => channel.instrument);
   const chosen = $("raw").value;
-  const option = ({ name }) => new Option(`${_("Raw against corrected")}: ${name}`, name, false, name === chosen);
+  const option = ({ name, label }) => new Option(`${_("Raw against corrected")}: ${label}`, name, false, name === chosen);
   $("raw").replaceChildren(new Option(`${_("Raw against corrected")}…`, ""), ...measured.map(option));
   drawChips();
   loaded = {};
@@ -37,7 +38,7 @@ export function follow(latest) {
   if (loading) return;
   const due = now.time - loaded.time >= loaded.resolution / 20;
   const fresh = now.newest !== loaded.newest && view?.to > (loaded.newest ?? 0);
-  if (!loaded.time || (due && fresh)) load();
+  if (!loaded.time || (due && fresh)) reload();
 }
 
 export function showPeriod(from, to, channel) {
@@ -70,7 +71,10 @@ const ask = latestOnly(
   (body) => {
     answer = body;
     Object.setPrototypeOf(answer.channels, null);
-    loaded.resolution = Math.max(...Object.values(body.channels).map((curve) => curve.resolution));
+    // Sums have wider bins, and say so on their own axis.
+    const means = station.channels.filter(({ name, drawn }) => answer.channels[name] && drawn !== "bars");
+    loaded.resolution = Math.max(...means.map(({ name }) => answer.channels[name].resolution), 0);
+    loaded.means = means.length > 0;
     draw();
   },
   (message) => {
@@ -79,7 +83,7 @@ const ask = latestOnly(
   },
 );
 
-async function load() {
+export async function reload() {
   if (!station || !now) return;
   view = wanted();
   const { from, to } = view;
@@ -89,8 +93,7 @@ async function load() {
   if (document.activeElement !== $("day")) $("day").value = isoDate(wall(from));
   for (const one of $("presets").children) one.setAttribute("aria-pressed", one.dataset.preset === view.preset);
   const measured = station.channels.filter(({ name, instrument }) => instrument && shown.includes(name));
-  $("download").href = address("export.csv", { from, to, channel: shown });
-  $("download-raw").href = address("export.csv", { from, to, channel: measured.map(({ name }) => name), raw: true });
+  offerDownloads({ from, to }, shown, measured.map(({ name }) => name));
   const channel = [...new Set(raw ? [...shown, raw] : shown)];
   const points = $("plots").clientWidth < 600 ? 400 : 1000;
   loading++;
@@ -102,25 +105,58 @@ function note(text) {
   $("chart-note").hidden = !text;
 }
 
-// A panel for each unit, and one for raw against corrected, as lists of [line, curve].
+// A panel for each kind of chart, and one for raw against corrected, as lists of [line, curve].
 function panels() {
-  const pair = ({ name, colour, unit }) => [{ name, colour, unit }, answer.channels[name]];
   const drawn = station.channels.filter(({ name }) => shown.includes(name) && answer.channels[name]);
   drawn.sort((a, b) => isIrradiance(b) - isIrradiance(a));
   const groups = new Map();
   for (const channel of drawn) {
-    const key = channel.unit || `${channel.name}?`;
-    const sky = [
-      { name: _("Extraterrestrial"), colour: "--sky", unit: channel.unit, sky: true },
-      answer.extraterrestrial,
-    ];
-    groups.set(key, [...(groups.get(key) ?? (isIrradiance(channel) ? [sky] : [])), pair(channel)]);
+    const key = channel.quantity === "other" ? `other ${channel.unit || channel.name}` : channel.chart;
+    groups.set(key, [...(groups.get(key) ?? (isIrradiance(channel) ? skies() : [])), pair(channel)]);
   }
-  const compared = station.channels.find(({ name }) => name === $("raw").value && answer.channels[name]?.raw);
-  if (!compared) return [...groups.values()];
-  const { time, span, step, raw, raw_units } = answer.channels[compared.name];
-  const line = { name: _("Raw"), colour: "--ink", unit: raw_units.join(", "), raw: true };
-  return [...groups.values(), [pair(compared), [line, { time, span, step, value: raw }]]];
+  const channel = compared();
+  return channel ? [...groups.values(), [pair(channel), rawPair(channel)]] : [...groups.values()];
+}
+
+function pair({ name, label, colour, unit, quantity, decimals, drawn }) {
+  const curve = answer.channels[name];
+  const width = duration(curve.resolution || curve.step[0] || station.channels.find((one) => one.name === name).interval);
+  const per = drawn === "bars" ? _("{unit} in {width}", { unit, width }) : unit;
+  return [{ name, label, colour, unit: per, quantity, decimals, drawn }, curve];
+}
+
+function skies() {
+  const backdrop = { unit: "W/m2", decimals: 0, sky: true };
+  return [
+    [{ ...backdrop, label: _("Extraterrestrial"), colour: "--sky", dash: [5, 4], filled: true }, answer.extraterrestrial],
+    [{ ...backdrop, label: _("Clear sky"), colour: "--clear", dash: [2, 3] }, answer.clear_sky],
+  ];
+}
+
+const compared = () => station.channels.find(({ name }) => name === $("raw").value && answer.channels[name]?.raw);
+
+// On the channel's own axis where that can be: on an axis of its own, any factor would be scaled away.
+function rawPair({ name, unit, decimals }) {
+  const { time, span, step, raw, raw_units, calibrated } = answer.channels[name];
+  const [line, rawUnit] = [{ colour: "--ink", dash: [5, 4], raw: true }, raw_units.join(", ")];
+  if (!calibrated) {
+    return [{ ...line, label: _("Raw"), unit: rawUnit, quantity: "other", ownAxis: true }, { time, span, step, value: raw }];
+  }
+  return [{ ...line, label: _("Before corrections"), unit, decimals, rawUnit }, { time, span, step, raw, value: calibrated }];
+}
+
+function rawNote() {
+  const channel = compared();
+  if (!channel) return "";
+  const { value, calibrated } = answer.channels[channel.name];
+  if (!calibrated) return _("The dashed line is the raw reading, on the axis at the right.");
+  const both = [...value.keys()].filter((at) => value[at] != null && calibrated[at] != null);
+  const [after, before] = [value, calibrated].map((values) => both.reduce((sum, at) => sum + values[at], 0));
+  const line = _("The dashed line is the raw reading times its calibration, before any correction.");
+  // A share means nothing for a temperature, or in the dark.
+  if (!channel.total_unit || !(before > 5 * both.length)) return line;
+  const share = `${after < before ? "−" : "+"}${number(Math.abs(after / before - 1) * 100)} %`;
+  return `${line} ${_("In this period the corrections change {channel} by {share}.", { channel: channel.label, share })}`;
 }
 
 function draw() {
@@ -138,14 +174,18 @@ function draw() {
       answer.to,
       all[index].map(([, curve]) => curve),
       answer.gaps,
+      answer.logbook,
     ),
   );
   const empty = Object.values(answer.channels).every((curve) => !curve.time.length);
   const rawMissing = $("raw").value && !answer.channels[$("raw").value]?.raw;
-  note(empty ? _("There is no data in this period.") : rawMissing ? _("Zoom in to see the raw readings.") : "");
-  fill("resolution", loaded.resolution ? _("Means of {width}, with the lowest and highest.", { width: duration(loaded.resolution) }) : _("Every sample is shown."));
+  if (Object.values(answer.channels).some((curve) => curve.too_long)) note(_("Zoom in to see the wind's direction."));
+  else note(empty ? _("There is no data in this period.") : rawMissing ? _("Zoom in to see the raw readings.") : "");
+  const binned = _("Means of {width}, with the lowest and highest.", { width: duration(loaded.resolution) });
+  fill("resolution", loaded.means && (loaded.resolution ? binned : _("Every sample is shown.")));
+  fill("raw-note", rawNote());
   const gapLine = (gap) =>
-    element("li", `${_("Gap")} · ${gap.channel || gap.instrument} · ${period(gap.from, gap.to)}: ${gap.cause}`);
+    element("li", `${_("Gap")} · ${labelOf(gap.channel || gap.instrument)} · ${period(gap.from, gap.to)}: ${gap.cause}`);
   const more = answer.gaps.length > GAPS_LISTED && element("li", _("There are shorter gaps too. Zoom in to list them."));
   fill("gaps", answer.gaps.slice(0, GAPS_LISTED).map(gapLine), more);
 }
@@ -159,23 +199,22 @@ function toggle(name) {
   const next = shown.includes(name) ? shown.filter((other) => other !== name) : [...shown, name];
   if (next.length) shown = next;
   markChips();
-  load();
+  reload();
 }
 
 function drawChips() {
-  const chip = ({ name, colour }) =>
-    styled(
-      button(".chip", () => toggle(name), name),
-      { "--colour": `var(${colour})` },
-    );
-  const sky = station.channels.some(isIrradiance) ? [element("span.quiet.key.sky", _("Extraterrestrial"))] : [];
-  $("chips").replaceChildren(...station.channels.map(chip), ...sky);
+  const chip = ({ name, label, colour }) => {
+    const made = button(".chip", () => toggle(name), label);
+    return styled(Object.assign(made, { value: name }), { "--colour": `var(${colour})` });
+  };
+  const keys = [element("span.quiet.key.clear", _("Clear sky")), element("span.quiet.key.sky", _("Extraterrestrial"))];
+  $("chips").replaceChildren(...station.channels.map(chip), ...(station.channels.some(isIrradiance) ? keys : []));
   markChips();
 }
 
 function markChips() {
   for (const chip of $("chips").querySelectorAll(".chip"))
-    chip.setAttribute("aria-pressed", shown.includes(chip.textContent));
+    chip.setAttribute("aria-pressed", shown.includes(chip.value));
 }
 
 function move(how) {
@@ -191,13 +230,13 @@ function move(how) {
 
 for (const one of document.querySelectorAll("[data-preset]")) one.onclick = () => (location.hash = one.dataset.preset);
 for (const one of document.querySelectorAll("[data-move]")) one.onclick = () => view && move(one.dataset.move);
-$("raw").onchange = load;
+$("raw").onchange = reload;
 $("day").onchange = ({ target }) => {
   if (!target.value || !target.validity.valid) return;
   const start = fromWall(target.valueAsNumber);
   zoom(start, dayStart(start, 1));
 };
-addEventListener("hashchange", load);
+addEventListener("hashchange", reload);
 matchMedia("(prefers-color-scheme: dark)").onchange = () => {
   layout = "";
   if (answer) draw();

@@ -1,7 +1,7 @@
 // The dialog that follows one value from its reading to its result.
 
-import { $, _, element, fill, latestOnly, number, precise, prose, texts, unitName } from "./common.js";
-import { moment } from "./time.js";
+import { $, _, element, fill, labelOf, latestOnly, number, precise, prose, texts, unitName } from "./common.js";
+import { moment, unix } from "./time.js";
 
 const amount = (value, unit) => `${precise(value)} ${unitName(unit ?? "")}`;
 const listed = (entries) => entries.map(([name, value]) => `${name}: ${value}`).join(" · ");
@@ -18,7 +18,7 @@ const ask = latestOnly(show, (message) => fill("explain-body", element("p.row", 
 
 // `when` is a sample's time, or the bounds of a bin whose highest sample is wanted.
 export function explain(channel, when) {
-  fill("explain-title", channel);
+  fill("explain-title", labelOf(channel));
   fill("explain-body", element("p.row.quiet", _("Loading…")));
   $("explain").showModal();
   ask("explain", { channel, ...when });
@@ -26,7 +26,7 @@ export function explain(channel, when) {
 
 function show(account) {
   const { unit, reading, calibration, sun, configuration, present } = account;
-  fill("explain-title", `${account.channel} · ${moment(Date.parse(account.time) / 1000, true)}`);
+  fill("explain-title", `${labelOf(account.channel)} · ${moment(unix(account.time), true)}`);
   const steps = [
     reading &&
       step(
@@ -75,7 +75,6 @@ function method(one, unit) {
   return step(`${one.kind === "correction" ? _("Correction") : _("Derivation")}: ${one.method}`, result, listed([...inputs, ...terms]), one.source);
 }
 
-$("explain-close").onclick = () => $("explain").close();
 $("explain").onclick = ({ target, clientX, clientY }) => {
   const { left, right, top, bottom } = $("explain").getBoundingClientRect();
   if (target === $("explain") && (clientX < left || clientX > right || clientY < top || clientY > bottom))

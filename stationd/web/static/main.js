@@ -1,10 +1,13 @@
 // Keeps the page in step with the station.
 
 import { loadCalendar, setChannels } from "./calendar.js";
-import { _, fill, get, number } from "./common.js";
-import { currentView, follow, setStation } from "./curves.js";
+import { _, fill, get, labels, number } from "./common.js";
+import { currentView, follow, reload, setStation } from "./curves.js";
+import { loadEnergy, setEnergyChannels } from "./energy.js";
+import { loadLogbook, setLogbook } from "./logbook.js";
 import { showOffline, showPresent } from "./present.js";
-import { loadEvents, loadFindings, loadRing, showCalibrations } from "./records.js";
+import { loadEvents, loadFindings, showCalibrations } from "./records.js";
+import { loadRing } from "./ring.js";
 import { setZone } from "./time.js";
 
 const PATIENCE = 30; // seconds; longer than the server waits for a database that is down
@@ -20,6 +23,9 @@ async function loadStation() {
   for (const channel of station.channels) {
     const own = channel.primary && ["ghi", "dhi", "dni"].includes(channel.quantity);
     channel.colour = own ? `--${channel.quantity}` : `--c${others++ % 6}`;
+    // That of an `other` channel may be known only from its readings.
+    if (Object.hasOwn(now.channels, channel.name)) channel.unit = now.channels[channel.name].unit;
+    labels.set(channel.name, channel.label);
   }
   const degrees = (value) => ({ degrees: number(Math.abs(value), 4) });
   const [north, east] = [degrees(station.latitude), degrees(station.longitude)];
@@ -33,17 +39,18 @@ async function loadStation() {
   fill("zone", _("times are in {zone}", { zone: station.timezone }));
   setStation(station);
   setChannels(station.channels);
+  setEnergyChannels(station.channels);
+  setLogbook(station);
   recordsRead = 0;
 }
 
 // What changes slowly. It is not waited for, so a long search for findings holds up no live value.
 function loadRecords() {
-  if (records || Math.abs(now.time - recordsRead) < RECORDS_EVERY) return;
   recordsRead = now.time;
   showCalibrations(station, now.time);
   const stored = now.database_error
     ? []
-    : [loadCalendar(now.newest ?? now.time), loadEvents(), loadFindings(currentView(), now)];
+    : [loadCalendar(now.newest ?? now.time), loadEnergy(now), loadLogbook(), loadEvents(), loadFindings(currentView(), now)];
   records = Promise.all([loadRing(), ...stored]).finally(() => (records = null));
 }
 
@@ -56,7 +63,7 @@ async function refresh() {
   }
   showPresent(station, now);
   follow(now);
-  loadRecords();
+  if (!records && Math.abs(now.time - recordsRead) >= RECORDS_EVERY) loadRecords();
 }
 
 // A hidden page asks for nothing, and catches up as soon as it is seen again.
@@ -75,5 +82,11 @@ async function keepRefreshing() {
 
 document.addEventListener("visibilitychange", keepRefreshing);
 addEventListener("hashchange", () => now && !now.database_error && loadFindings(currentView(), now));
+addEventListener("logbookchange", () => {
+  keepRefreshing();
+  reload();
+  loadRecords();
+});
+for (const one of document.querySelectorAll("[data-close]")) one.onclick = () => one.closest("dialog").close();
 for (const link of document.querySelectorAll("header nav a")) link.onclick = () => void (link.hash = location.hash);
 keepRefreshing();

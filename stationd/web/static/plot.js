@@ -1,19 +1,20 @@
-// One uPlot panel: curves with their envelopes, gaps and flags. A drag zooms and a click picks a point.
+// One uPlot panel: curves with their envelopes, gaps, flags and logbook entries. A drag zooms and a click picks a point.
 
-import { _, element, flagNames, measure, precise, styled, unitName } from "./common.js";
-import { DAY, date, moment, ticks } from "./time.js";
+import { _, element, flagNames, labelOf, measure, precise, styled, unitName } from "./common.js";
+import { describeEntry } from "./logbook.js";
+import { DAY, date, moment, ticks, unix } from "./time.js";
 
 const FONT = "12px system-ui, sans-serif";
 const LEAST_DRAG = 8;
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 
 export class Plot {
-  // Each line has `name`, `colour` and `unit`; `sky` marks the backdrop, and `raw` a line with an axis of its own.
+  // Each line has `label`, `colour` and `unit`. Those marked `sky` or `raw` stand beside the channels, and cannot be picked.
   constructor(parent, lines, height, { zoom, pick }) {
     this.lines = lines;
     this.box = parent.appendChild(element("div.plot"));
     this.tip = Object.assign(element("div.tip"), { hidden: true });
-    this.view = { from: 0, to: 1, gaps: [], curves: [] };
+    this.view = { from: 0, to: 1, gaps: [], entries: [], curves: [] };
     this.chart = new uPlot(this.options(height), [[], ...lines.flatMap(() => [[], [], []])], this.box);
     this.chart.over.append(this.tip);
     this.listen(zoom, pick);
@@ -28,10 +29,10 @@ export class Plot {
   }
 
   // One curve for each line, as the API gives them.
-  show(from, to, curves, gaps) {
+  show(from, to, curves, gaps, entries) {
     // A label at the very end would be cut off.
     const marks = ticks(from, to - (to - from) * (12 / this.box.clientWidth), Math.max(this.box.clientWidth / 75, 4));
-    this.view = { from, to, curves, gaps, marks };
+    this.view = { from, to, curves, gaps, entries, marks };
     this.chart.setData(uPlot.join(curves.map(table)));
     Object.assign(this.box.dataset, { from, to });
   }
@@ -51,15 +52,17 @@ export class Plot {
       space: 36,
       labelSize: 16,
       labelFont: FONT,
-      label: unitName(line.raw ? `${_("Raw")} (${line.unit})` : line.unit) || " ",
+      label: unitName(line.ownAxis ? `${_("Raw")} (${line.unit})` : line.unit) || " ",
       values: (chart, values) => values.map(precise),
       ...more,
     });
     const marks = () => this.view.marks ?? [];
-    const raw = this.lines.find((line) => line.raw);
+    const raw = this.lines.find((line) => line.ownAxis);
     const range = (chart, low, high) => (low == null ? [0, 1] : uPlot.rangeNum(low, high, 0.1, true));
     // Room under zero for the flags' strips, and no zooming in on the noise of a night.
     const sunlit = (chart, low, high) => [Math.min(low ?? 0, -0.06 * Math.max(high, 10)), 1.04 * Math.max(high, 10)];
+    const { sky, drawn } = this.lines[0];
+    const ranges = { bars: (chart, low, high) => [0, 1.1 * (high || 1)], dots: () => [0, 360] };
     return {
       width: this.box.clientWidth,
       height,
@@ -73,7 +76,7 @@ export class Plot {
       },
       scales: {
         x: { time: false, range: () => [this.view.from, this.view.to] },
-        y: { range: this.lines[0].sky ? sunlit : range },
+        y: { range: sky ? sunlit : (ranges[drawn] ?? range) },
         raw: { range },
       },
       axes: [
@@ -85,7 +88,7 @@ export class Plot {
           splits: () => marks().map(([time]) => time),
           values: () => marks().map(([, label]) => label),
         },
-        vertical(this.lines[0], "y"),
+        vertical(this.lines[0], "y", drawn === "dots" && { splits: () => [0, 90, 180, 270, 360] }),
         ...(raw ? [vertical(raw, "raw", { side: 1, grid: { show: false } })] : []),
       ],
       series: [{}, ...this.lines.flatMap((line, index) => this.series(line, index))],
@@ -93,24 +96,29 @@ export class Plot {
         series: [3 * index + 2, 3 * index + 3],
         fill: `${colour(line.colour)}38`,
       })),
-      hooks: { drawClear: [() => this.drawGaps()], draw: [() => this.drawFlags()], setCursor: [() => this.showTip()] },
+      hooks: {
+        drawClear: [() => this.drawGaps()],
+        draw: [() => this.drawBars(), () => this.drawFlags(), () => this.drawEntries()],
+        setCursor: [() => this.showTip()],
+      },
     };
   }
 
   // The value, the highest and the lowest.
   series(line, index) {
-    const [stroke, scale] = [colour(line.colour), line.raw ? "raw" : "y"];
+    const [stroke, scale] = [colour(line.colour), line.ownAxis ? "raw" : "y"];
     const sparse = () => !line.sky && this.view.curves[index]?.time.length < this.box.clientWidth / 8;
     const main = {
       scale,
       stroke,
       pxAlign: 0,
-      width: line.sky ? 1 : 1.6,
-      points: { show: sparse, size: 4, fill: stroke },
+      width: line.sky ? 1.2 : 1.6,
+      points: { show: line.drawn === "dots" || (line.drawn !== "bars" && sparse), size: 4, fill: stroke },
+      ...(["bars", "dots"].includes(line.drawn) && { paths: () => null }),
     };
     const edge = { scale, pxAlign: 0, stroke: `${stroke}70`, width: 0.6, points: { show: false } };
     return [
-      { ...main, dash: line.sky || line.raw ? [5, 4] : [], fill: line.sky ? `${stroke}16` : null },
+      { ...main, dash: line.dash ?? [], fill: line.filled ? `${stroke}16` : null },
       edge,
       { ...edge },
     ];
@@ -134,6 +142,39 @@ export class Plot {
     this.painting((ctx, { top, height }) => {
       ctx.fillStyle = `${colour("--bad")}24`;
       for (const gap of this.view.gaps) this.drawSpan(gap.from, gap.to, top, height);
+    });
+  }
+
+  // Each sum covers the time in which it fell.
+  drawBars() {
+    this.painting((ctx, { top, height }) => {
+      this.view.curves.forEach((curve, index) => {
+        if (this.lines[index].drawn !== "bars") return;
+        ctx.fillStyle = `${colour(this.lines[index].colour)}cc`;
+        curve.value.forEach((value, at) => {
+          const [middle, half, y] = [place(curve, at), 0.45 * curve.step[at], this.chart.valToPos(value, "y", true)];
+          if (value > 0) this.drawSpan(middle - half, middle + half, y, top + height - y);
+        });
+      });
+    });
+  }
+
+  // A pennant where each entry starts, and a shade over what it excludes.
+  drawEntries() {
+    this.painting((ctx, { top, height }) => {
+      const { from, to, entries } = this.view;
+      for (const entry of entries) {
+        ctx.fillStyle = `${colour("--logged")}22`;
+        for (const span of entry.periods.map((times) => times.map(unix))) {
+          if (span[0] < to && span[1] > from) this.drawSpan(...span, top, height);
+        }
+        const start = Math.max(unix(entry.start), from);
+        const [x, size] = [this.chart.valToPos(start, "x", true), 9 * devicePixelRatio];
+        ctx.fillStyle = colour("--logged");
+        // A year of daily cleanings would fence the curves in.
+        this.drawSpan(start, start, top, entries.length > 20 ? size : height);
+        ctx.fill(new Path2D(`M${x} ${top} l${size} ${size / 2} l${-size} ${size / 2}`));
+      }
     });
   }
 
@@ -173,10 +214,15 @@ export class Plot {
     const lead = points.find(({ line }) => !line.sky);
     const time = lead ? lead.curve.time[lead.at] : cursor;
     const gaps = this.view.gaps.filter((gap) => gap.from <= cursor && cursor < gap.to);
+    const reach = this.chart.posToVal(left + 10, "x") - cursor;
+    const entries = this.view.entries.filter(
+      ({ start, end }) => unix(start) - reach <= cursor && cursor <= unix(end ?? start) + reach,
+    );
     this.tip.replaceChildren(
       element("p.quiet", lead?.curve.resolution >= DAY ? date(time) : moment(time, !lead?.curve.resolution)),
       ...points.map(describe),
-      ...gaps.map((gap) => element("p", `${_("Gap")} · ${gap.channel || gap.instrument}: ${gap.cause}`)),
+      ...gaps.map((gap) => element("p", `${_("Gap")} · ${labelOf(gap.channel || gap.instrument)}: ${gap.cause}`)),
+      ...entries.slice(0, 3).map((entry) => element("p.logged", describeEntry(entry))),
     );
     const room = this.chart.over.clientWidth - this.tip.offsetWidth;
     this.tip.style.left = `${left + 14 < room ? left + 14 : Math.max(left - 14 - this.tip.offsetWidth, 0)}px`;
@@ -237,9 +283,10 @@ function table(curve) {
 }
 
 function describe({ line, curve, at }) {
-  const text = (value) => (line.raw ? precise(value) : measure(value, line.unit));
+  const text = (value) => measure(value, line);
+  const reading = line.rawUnit != null && ` (${precise(curve.raw[at])} ${unitName(line.rawUnit)})`;
   const extremes = curve.max?.[at] > curve.min?.[at] && ` (${text(curve.min[at])} … ${text(curve.max[at])})`;
-  const name = styled(element("b", line.name), { "--colour": `var(${line.colour})` });
+  const name = styled(element("b", line.label), { "--colour": `var(${line.colour})` });
   const flags = flagNames(curve.flags?.[at]).map((flag) => ` ⚑ ${flag}`);
-  return element("p", name, ` ${text(curve.value[at])} ${unitName(line.unit)}`, element("span.quiet", extremes, flags));
+  return element("p", name, ` ${text(curve.value[at])} ${unitName(line.unit)}`, element("span.quiet", reading, extremes, flags));
 }

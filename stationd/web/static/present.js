@@ -1,6 +1,6 @@
 // The present: the state, the banners, each channel's newest value and the instruments.
 
-import { $, _, element, fill, flagNames, measure, number, percent, prose, styled, texts, unitName } from "./common.js";
+import { $, _, element, fill, flagNames, labelOf, measure, number, percent, prose, styled, texts, totalOf, unitName } from "./common.js";
 import { ago, duration, moment } from "./time.js";
 
 const banner = (tone, title, detail) =>
@@ -26,7 +26,7 @@ export function showPresent(station, now) {
   const newest = Math.max(...stale.map((name) => now.channels[name].time));
   const staleText =
     stale.length &&
-    _("Nothing new from {channels} since {time} ({ago}).", { channels: stale.join(", "), time: moment(newest), ago: ago(now.time - newest) });
+    _("Nothing new from {channels} since {time} ({ago}).", { channels: stale.map(labelOf).join(", "), time: moment(newest), ago: ago(now.time - newest) });
   fill(
     "banners",
     staleText && banner("bad", _("The data is stale."), staleText),
@@ -51,13 +51,14 @@ function tile(channel, latest, time) {
   );
   const made = element(
     `article.tile${latest?.stale ? ".stale" : ""}`,
-    element("h3", channel.name, " ", element("span.quiet", texts.quantities[channel.quantity])),
-    element("p.value", measure(latest?.value, channel.unit), " ", element("span.quiet", unitName(channel.unit))),
+    element("h3", channel.label, " ", element("span.quiet", channel.label === channel.name ? channel.title : channel.name)),
+    element("p.value", measure(latest?.value, channel), " ", element("span.quiet", unitName(channel.unit))),
+    latest?.today != null && element("p.today", _("{amount} today", { amount: totalOf(channel, latest.today).text })),
     element("p.quiet.note-line", channel.note ?? channel.instrument ?? _("derived")),
     element("p.quiet.age", latest ? ago(time - latest.time) : _("no reading")),
     flags,
   );
-  made.title = channel.note ?? "";
+  made.title = [channel.label, channel.note].filter(Boolean).join(" · ");
   return styled(made, { "--colour": `var(${channel.colour})` });
 }
 

@@ -1,12 +1,15 @@
-// Findings, the ring, calibrations and events.
+// Findings, calibrations and events.
 
-import { $, _, button, element, fill, latestOnly, number, prose, unitName } from "./common.js";
+import { $, _, button, element, fill, labelOf, latestOnly, prose, unitName } from "./common.js";
 import { showPeriod } from "./curves.js";
-import { DAY, HOUR, date, dayStart, moment, period, shortDate } from "./time.js";
+import { acceptFinding, mayWrite } from "./logbook.js";
+import { DAY, HOUR, date, dayStart, moment, period, unix } from "./time.js";
 
 const RECENT = 31 * DAY;
 const failure = (id) => (message) => fill(id, element("p.quiet", message));
 const orElse = (rows, text) => (rows.length ? rows : element("p.row.quiet", text));
+
+let asked;
 
 const askFindings = latestOnly(({ from, to, findings }) => {
   fill("findings-period", `${date(from)} – ${date(to - 1)}`);
@@ -18,24 +21,30 @@ const askFindings = latestOnly(({ from, to, findings }) => {
 
 // Those of the last month, or of the period shown when that lies before it.
 export function loadFindings(view, now) {
-  if (!view || view.to > now.time - RECENT) return askFindings("findings");
-  const from = Math.max(Math.min(view.from, view.to - RECENT), view.to - 360 * DAY);
-  return askFindings("findings", { from: dayStart(from), to: dayStart(view.to - 1, 1) });
+  asked = {};
+  if (view && view.to <= now.time - RECENT) {
+    const from = Math.max(Math.min(view.from, view.to - RECENT), view.to - 360 * DAY);
+    asked = { from: dayStart(from), to: dayStart(view.to - 1, 1) };
+  }
+  return askFindings("findings", asked);
 }
 
 function finding(one) {
-  const [start, end] = [one.start, one.end].map((time) => Date.parse(time) / 1000);
+  const [start, end] = [one.start, one.end].map(unix);
   const margin = Math.max((end - start) / 5, HOUR);
   const state = one.open ? element("span.pill.bad", _("Open")) : element("span.pill", _("Over"));
+  const accepted = one.accepted && element("span.pill.good", _("Accepted"));
+  const acceptable = one.periods.length > 0 && !one.accepted;
   return element(
     "article.row.finding",
-    element("div.bar", element("h3", one.title, one.channel && ` · ${one.channel}`), state),
+    element("div.bar", element("h3", one.title, one.channel && ` · ${labelOf(one.channel)}`), accepted, state),
     element("p", prose(one.message)),
-    element("p", element("b", _("What to do:")), " ", prose(one.action)),
-    one.exclusion && element("details", element("summary", _("Exclusion to paste into the station file")), element("pre", one.exclusion)),
+    one.action && element("p", element("b", _("What to do:")), " ", prose(one.action)),
+    acceptable && !mayWrite() && element("details", element("summary", _("Exclusion to paste into the station file")), element("pre", one.exclusion)),
     element(
       "div.bar",
       element("span.quiet", period(start, end)),
+      acceptable && mayWrite() && button("", () => acceptFinding(one, asked), _("Accept")),
       button("", () => showPeriod(start - margin, end + margin, one.channel), _("Show on the chart")),
     ),
   );
@@ -45,7 +54,7 @@ const askEvents = latestOnly(({ events }) => {
   const row = (one) =>
     element(
       "div.row",
-      element("p.quiet", [moment(one.time, true), one.subject].filter(Boolean).join(" · ")),
+      element("p.quiet", [moment(one.time, true), labelOf(one.subject)].filter(Boolean).join(" · ")),
       element("p", one.message),
     );
   fill("events", orElse(events.map(row), _("No events yet.")));
@@ -53,32 +62,8 @@ const askEvents = latestOnly(({ events }) => {
 
 export const loadEvents = () => askEvents("events");
 
-const askRing = latestOnly(({ rings }) => {
-  const size = (setting) => `${number(setting.setting_mm == null ? null : Math.abs(setting.setting_mm), 0)} mm`;
-  const move = (one) => `${shortDate(new Date(one.date))} (${size(one)})`;
-  const turned = (plan) => plan.moves[0].direction !== plan.direction;
-  const row = (plan) =>
-    element(
-      "div.row",
-      element("h3.quiet", `${plan.channel} · ${_("setting for today")}`),
-      element("p", element("span.big", size(plan)), " ", plan.direction),
-      plan.moves.length > 0 &&
-        element(
-          "p",
-          element("b", _("Next move:")),
-          ` ${move(plan.moves[0])}`,
-          turned(plan) && `, ${plan.moves[0].direction}`,
-        ),
-      plan.moves.length > 1 && element("p.quiet", `${_("Then")} ${plan.moves.slice(1).map(move).join(" · ")}`),
-    );
-  $("ring-card").hidden = !rings.length;
-  fill("ring", rings.map(row));
-}, failure("ring"));
-
-export const loadRing = () => askRing("ring");
-
 export function showCalibrations(station, time) {
-  function row({ name, calibrations }) {
+  function row({ label, calibrations }) {
     const inForce = calibrations.findLast((one) => (one.from ?? time) <= time);
     const line = (one) => {
       const { from, sensitivity, uncertainty, note, ...rest } = one;
@@ -91,7 +76,7 @@ export function showCalibrations(station, time) {
         element("span", value, " ", element("span.quiet", more)),
       );
     };
-    return element("div.row", element("h3", name), calibrations.map(line).reverse());
+    return element("div.row", element("h3", label), calibrations.map(line).reverse());
   }
   fill(
     "calibrations",

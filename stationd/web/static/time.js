@@ -33,6 +33,7 @@ export function fromWall(milliseconds) {
 }
 
 export const dayStart = (time, later = 0) => fromWall(wall(time).setUTCHours(0, 0, 0, 0) + later * DAY * 1000);
+export const unix = (iso) => Date.parse(iso) / 1000;
 export const isoDate = (date) => date.toISOString().slice(0, 10);
 export const formatDate = (date, options) => date.toLocaleString(language, { timeZone: "UTC", ...options });
 
