@@ -18,12 +18,12 @@ MOST_ENTRIES = 1000
 
 
 def station(call: Call) -> Answer:
-    return describe(call.archive.station) | {"edition": call.edition, "logbook": call.may_write}
+    return describe(call.archive.station) | {"edition": call.view.edition, "logbook": call.may_write}
 
 
 def now(call: Call) -> Answer:
-    answer = now_json(call.archive.station, present(call.archive, call.now))
-    return answer | {"edition": call.edition, "station_file_refused": call.file_refused}
+    answer = now_json(call.view, present(call.view, call.now))
+    return answer | {"edition": call.view.edition, "station_file_refused": call.view.file_refused}
 
 
 def series(call: Call) -> Answer:

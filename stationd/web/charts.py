@@ -86,7 +86,13 @@ def chart(archive: Archive, names: Sequence[str], start: int, end: int, points: 
         "channels": {name: {"unit": station.channels[name].unit, **curve} for name, curve in channels.items()},
         "extraterrestrial": _extraterrestrial(station, bounds, width),
         "gaps": [
-            {"instrument": g.instrument, "channel": g.channel, "from": g.start_time, "to": g.end_time, "cause": translate(g.cause)}
+            {
+                "instrument": g.instrument,
+                "channel": g.channel,
+                "from": g.start_time,
+                "to": g.end_time,
+                "cause": translate(g.cause),
+            }
             for g in sorted(gaps, key=lambda gap: gap.start_time - gap.end_time)[:MOST_GAPS]
         ],
     }

@@ -1,5 +1,6 @@
 """The findings of a period: those in its samples, and those that the daemon has seen."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stationd.archive import Archive
-from stationd.monitor.findings import Finding, find, saved_findings
+from stationd.monitor.findings import Finding, find
 from stationd.periods import DAY, HOUR, day_start, local
 from stationd.web.charts import read_hours
 from stationd.web.query import YEAR, Call
@@ -26,11 +27,13 @@ def findings_asked(call: Call) -> Searched:
     if "from" not in call.query:
         zone = call.archive.station.zone
         start = day_start(local(start, zone).date(), zone)
-    first, found = findings(call.archive, start, end, call.now)
+    first, found = findings(call.archive, start, end, call.now, call.view.seen())
     return Searched(first, end, found)
 
 
-def findings(archive: Archive, start: int, end: int, now: int) -> tuple[int, list[Finding]]:
+def findings(
+    archive: Archive, start: int, end: int, now: int, saved: Iterable[Finding] = ()
+) -> tuple[int, list[Finding]]:
     """The open ones first, then the newest; and from when the samples were searched, as too many are cut short."""
     # The hour under way is left to the daemon, so that one search serves every page until the next hour.
     settled = min(end, now - now % HOUR)
@@ -42,8 +45,9 @@ def findings(archive: Archive, start: int, end: int, now: int) -> tuple[int, lis
     values = sum(float(one.total.sum()) + int(one.flags.sum()) for one in hours)
     fingerprint = int(samples.sum()), values, tuple(entry.id for entry in archive.logbook())
     found = list(_search(archive, first, settled, fingerprint)) if first < settled else []
-    for seen in saved_findings(archive.station):
-        if seen.start < end and (seen.end >= start or seen.open):
+    for seen in saved:
+        # One with a code repeats a problem, which has its banner.
+        if "code" not in seen.evidence and seen.start < end and (seen.end >= start or seen.open):
             same = [one for one in found if one.key == seen.key and one.start <= seen.end and seen.start <= one.end]
             fullest = max([seen, *same], key=lambda one: one.end - one.start)
             found = [*(one for one in found if one not in same), replace(fullest, open=seen.open)]

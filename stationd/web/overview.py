@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from stationd import __version__
-from stationd.archive import Archive
 from stationd.config import Channel, Station
 from stationd.flags import flag_names
 from stationd.messages import _, message_of, translate
-from stationd.monitor.health import STATUS_LAG, Health, assess
+from stationd.monitor.health import STATUS_LAG, Health
 from stationd.periods import DAY, HOUR, MINUTE, day_start, local
 from stationd.radiometry.sun import sun_at
 from stationd.storage.database import DatabaseError
 from stationd.storage.points import Stored
 from stationd.web.days import total_unit
 from stationd.web.languages import shown
+from stationd.web.source import View
 
 WORTH_SEEING = 2 * HOUR
 """Until a day has had this much sun, the first view starts with the day before."""
@@ -81,8 +81,8 @@ class Present:
         return running and health.delivering and not (health.database_error or self.database_error)
 
 
-def present(archive: Archive, now: int) -> Present:
-    health = assess(archive.station, now)
+def present(view: View, now: int) -> Present:
+    archive, health = view.archive, view.health(now)
     if health.database_error:  # asking again would only wait for the same failure
         return Present(health, {}, health.database_error)
     try:
@@ -95,8 +95,8 @@ def present(archive: Archive, now: int) -> Present:
     return Present(health, {name: stored for name, stored in latest.items() if len(stored)}, "", oldest)
 
 
-def now_json(station: Station, found: Present) -> dict[str, Any]:
-    health, now = found.health, int(found.health.time)
+def now_json(view: View, found: Present) -> dict[str, Any]:
+    station, health, now = view.archive.station, found.health, int(found.health.time)
     newest = max((int(stored.time[0]) for stored in found.latest.values()), default=None)
     public = ("daemon_alive", "started", "spool_bytes", "disk_free", "disk_total", "clock_synchronised")
     instruments = {
@@ -109,7 +109,7 @@ def now_json(station: Station, found: Present) -> dict[str, Any]:
         "newest": newest,
         "opening": _opening(station, now if newest is None else newest - 1),
         "database_error": translate(found.database_error),
-        "channels": {name: _newest(station, name, stored, now) for name, stored in found.latest.items()},
+        "channels": {name: _newest(view, found, name) for name in found.latest},
         "health": {key: value for key, value in vars(health).items() if key in public}
         | {"instruments": instruments, "problems": problems_json(health)},
     }
@@ -119,16 +119,17 @@ def problems_json(health: Health) -> list[dict[str, str]]:
     return [{"code": problem.code, "message": shown(problem.code, problem.message)} for problem in health.problems]
 
 
-def _newest(station: Station, name: str, stored: Stored, now: int) -> dict[str, Any]:
-    instrument = station.timebase(name).instrument
-    polled = instrument is not None and station.instruments[instrument].polled
+def _newest(view: View, found: Present, name: str) -> dict[str, Any]:
+    station, stored = view.archive.station, found.latest[name]
+    polled = found.health.instruments.get(station.timebase(name).instrument or "")
+    late = found.health.time - stored.time[0] > 3 * station.interval(name) + STATUS_LAG
     return {
         "time": stored.time[0],
         "value": stored.value[0],
         "flags": "|".join(flag_names(int(stored.flags[0]))),
         "raw": stored.raw[0],
         "raw_unit": stored.unit[0],
-        "stale": polled and now - stored.time[0] > 3 * station.interval(name) + STATUS_LAG,
+        "stale": polled is not None and late and not (view.remote and polled.delivering),
         "unit": station.channels[name].unit_given(stored.unit[0]),
     }
 

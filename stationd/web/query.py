@@ -1,6 +1,7 @@
 """A request, with its parameters checked."""
 
 import re
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,9 @@ from stationd.archive import Archive
 from stationd.config import Station
 from stationd.errors import UsageError
 from stationd.messages import _, message_of
-from stationd.periods import DAY, parse_interval, parse_time
+from stationd.periods import DAY, parse_interval, parse_relative_time
 from stationd.web.charts import TooLarge
+from stationd.web.source import View
 
 YEAR = 366 * DAY
 _EARLIEST, _LATEST = -8 * 10**9, 10**10
@@ -39,7 +41,7 @@ class Query:
                 raise UsageError(_("{name}: {text} is out of range. Unix times are in seconds", name=name, text=text))
             return int(text)
         try:
-            return parse_time(text, self._station.zone)
+            return parse_relative_time(text, self._station.zone, time.time())
         except ValueError as error:
             raise UsageError(_("{name}: {error}", name=name, error=message_of(error))) from None
 
@@ -87,9 +89,11 @@ Answer = dict[str, Any]
 
 @dataclass(frozen=True)
 class Call:
-    archive: Archive
+    view: View
     query: Query
     now: int
-    edition: str
-    file_refused: bool
     may_write: bool
+
+    @property
+    def archive(self) -> Archive:
+        return self.view.archive

@@ -13,7 +13,7 @@ export const mayWrite = () => writable;
 export function setLogbook(station) {
   writable = station.logbook;
   for (const part of document.querySelectorAll("[data-kind]")) part.hidden = !writable;
-  $("logbook-locked").hidden = writable;
+  $("logbook-locked").hidden = writable || Boolean($("network"));
   const choice = ({ name, label }) =>
     element("label.check", Object.assign(element("input"), { type: "checkbox", name: "channels", value: name }), label);
   $("entry-channels").replaceChildren(...station.channels.map(choice));

@@ -58,8 +58,8 @@ async function refresh() {
   try {
     now = await get("now", {}, PATIENCE);
     if (now.edition !== station?.edition) await loadStation();
-  } catch {
-    return showOffline(now?.time);
+  } catch (error) {
+    return showOffline(error.message, now?.time);
   }
   showPresent(station, now);
   follow(now);

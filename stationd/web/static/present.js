@@ -11,10 +11,10 @@ function setState(tone, text) {
   fill("state", text);
 }
 
-export function showOffline(lastAnswer) {
+export function showOffline(cause, lastAnswer) {
   document.body.classList.add("offline");
   setState("bad", _("No connection"));
-  fill("banners", banner("bad", _("The server is not answering."), lastAnswer && _("This page is stale: it shows the station as it was on {time}.", { time: moment(lastAnswer, true) })));
+  fill("banners", banner("bad", cause, lastAnswer && _("This page is stale: it shows the station as it was on {time}.", { time: moment(lastAnswer, true) })));
 }
 
 export function showPresent(station, now) {
@@ -80,7 +80,7 @@ function showHealth(health) {
   };
   const machine = [
     health.started && _("Running since {time}", { time: moment(health.started) }),
-    _("{size} GB free", { size: number(health.disk_free / 1e9) }),
+    health.disk_total > 0 && _("{size} GB free", { size: number(health.disk_free / 1e9) }),
     health.spool_bytes > 1e5 && _("{size} MB waiting for the database", { size: number(health.spool_bytes / 1e6) }),
   ];
   fill(
