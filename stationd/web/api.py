@@ -1,9 +1,10 @@
 """The JSON API. Each function answers one request, in a worker thread."""
 
-from stationd.messages import language, translate
+from stationd.errors import UsageError
+from stationd.messages import _, language, translate
 from stationd.monitor.accepting import is_accepted
 from stationd.monitor.ring import logged_ring_plans, ring_plans
-from stationd.periods import DAY
+from stationd.periods import DAY, MONTH
 from stationd.results.explain import explain
 from stationd.storage.database import DatabaseError
 from stationd.web.charts import chart, peak_time
@@ -35,7 +36,9 @@ def series(call: Call) -> Answer:
 
 def daily(call: Call) -> Answer:
     name, (start, end) = call.query.channel(), call.query.period(call.now, 31 * DAY, 10 * YEAR)
-    return {"channel": name, "days": days(call.archive, name, start, end, call.now)}
+    if (every := call.query.interval("every") or DAY) not in (DAY, MONTH):
+        raise UsageError(_("every must be 1d or 1mo"))
+    return {"channel": name, "days": days(call.archive, name, start, end, call.now, every)}
 
 
 def explanation(call: Call) -> Answer:

@@ -1,21 +1,23 @@
 """Curves of any period in a bounded number of points, with each point's extremes so that no peak is lost."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from stationd.archive import Archive
 from stationd.archive.archive import Hourly
-from stationd.config import Station
-from stationd.errors import UsageError
+from stationd.config import Channel, Station
 from stationd.flags import flag_names
 from stationd.messages import _, translate
 from stationd.periods import DAY, HOUR, MINUTE, edges
+from stationd.processing.calibration import calibrate
+from stationd.radiometry.clearsky import ineichen
 from stationd.radiometry.sun import sun_at
-from stationd.series import Array, Ints, Series
+from stationd.series import Ints
+from stationd.storage.gaps import Gap
 from stationd.storage.points import Stored
+from stationd.web.summary import MOST_DIRECTIONS, Summary, TooLarge, count_samples, of_directions, of_hours, of_samples
 
 MOST_SAMPLES = 300_000
 """With more than these in the period, the hourly summary is drawn."""
@@ -23,78 +25,44 @@ MOST_HOURS = 1_000_000
 """Hours × channels in one request."""
 MOST_GAPS = 500
 
+_CONVERTING = ("thermistor", "platinum")
+"""Corrections that start from another unit than the channel's."""
 _WIDTHS = (1, 2, 5, 10, 20, 30, *(MINUTE * n for n in (1, 2, 5, 10, 15, 30)), HOUR, 2 * HOUR, 3 * HOUR, DAY)
-
-
-class TooLarge(UsageError):
-    """The request asks for more work than one request may have."""
-
-
-@dataclass(frozen=True)
-class Summary:
-    """Samples, hours or bins of one channel, in order of time. The last four columns are of usable values."""
-
-    middle: Ints
-    step: Ints
-    flags: Ints
-    seconds: Ints
-    total: Array
-    minimum: Array
-    maximum: Array
-
-    @property
-    def mean(self) -> Array:
-        return self.total / np.where(self.seconds > 0, self.seconds, np.nan)
-
-    def binned(self, bounds: Ints) -> "Summary":
-        """One row for each bin that holds anything."""
-        if not len(self.middle):
-            return self
-        order = np.argsort(self.middle, kind="stable")
-        number = np.clip(np.searchsorted(bounds, self.middle[order], "right") - 1, 0, len(bounds) - 2)
-        used, firsts = np.unique(number, return_index=True)
-        width = np.diff(bounds)[used]
-        how = (np.maximum, np.bitwise_or, np.add, np.add, np.fmin, np.fmax)
-        columns = (self.step, self.flags, self.seconds, self.total, self.minimum, self.maximum)
-        step, *rest = (function.reduceat(column[order], firsts) for function, column in zip(how, columns, strict=True))
-        return Summary(bounds[used] + width // 2, np.maximum(step, width), *rest)
 
 
 def chart(archive: Archive, names: Sequence[str], start: int, end: int, points: int, raw: bool) -> dict[str, Any]:
     station = archive.station
-    width = next((w for w in _WIDTHS if w * points >= end - start), -((start - end) // (points * DAY)) * DAY)
+    width = _width(end - start, points)
     hours = read_hours(archive, names, start, end)
     summarised = count_samples(hours, start, end) > (MOST_SAMPLES if width < HOUR else points * len(names))
     width = max(width, HOUR) if summarised else width
-    bounds = _bins(station, start, end, width)
     direct = [name for name in names if not summarised or station.interval(name) > HOUR]
     stored = read_stored(archive, direct, start, end)
-    channels = {}
-    for name in names:
-        if name not in stored:
-            channels[name] = _envelope(of_hours(hours[name]).binned(bounds), width)
-        elif len(stored[name]) <= points:
-            channels[name] = _samples(stored[name], raw)
-        else:
-            channels[name] = _envelope(of_samples(stored[name].series).binned(bounds), width)
-            channels[name] |= _raw_means(stored[name], bounds) if raw else {}
+
+    def curve(channel: Channel) -> dict[str, Any]:
+        name, adds = channel.name, channel.kind.adds
+        # A bar needs some pixels, and dots that touch hide each other.
+        most = max(points // 5, 1) if adds in ("sum", "direction") else points
+        if name in stored and len(stored[name]) <= most:
+            return _samples(stored[name]) | (_raw(channel, stored[name]) if raw else {})
+        own_width = max(width, _width(end - start, most))
+        if adds == "direction":
+            return _directions(archive, name, start, end, min(own_width, DAY), hours[name])
+        bounds = _bins(station, start, end, own_width)
+        rows = of_samples(stored[name].series) if name in stored else of_hours(hours[name], station.interval(name))
+        binned = _envelope(rows.binned(bounds), own_width, adds)
+        return binned | (_raw(channel, stored[name], bounds) if raw and name in stored else {})
+
     instruments = {station.channels[name].instrument for name in _with_inputs(station, names)}
     gaps = [gap for gap in archive.gaps(start, end) if gap.instrument in instruments and gap.channel in ("", *names)]
+    extraterrestrial, clear_sky = _skies(station, _bins(station, start, end, width), width)
     return {
         "from": start,
         "to": end,
-        "channels": {name: {"unit": station.channels[name].unit, **curve} for name, curve in channels.items()},
-        "extraterrestrial": _extraterrestrial(station, bounds, width),
-        "gaps": [
-            {
-                "instrument": g.instrument,
-                "channel": g.channel,
-                "from": g.start_time,
-                "to": g.end_time,
-                "cause": translate(g.cause),
-            }
-            for g in sorted(gaps, key=lambda gap: gap.start_time - gap.end_time)[:MOST_GAPS]
-        ],
+        "channels": {name: {"unit": _unit(archive, name), **curve(station.channels[name])} for name in names},
+        "extraterrestrial": extraterrestrial,
+        "gaps": [_gap(gap) for gap in sorted(gaps, key=lambda gap: gap.start_time - gap.end_time)[:MOST_GAPS]],
+        "clear_sky": clear_sky,
     }
 
 
@@ -118,26 +86,13 @@ def read_hours(archive: Archive, names: Sequence[str], start: int, end: int) -> 
     return archive.hourly(names, start - start % HOUR, end)
 
 
-def count_samples(hours: dict[str, Hourly], start: int, end: int) -> int:
-    """About how many samples the period holds."""
-    inside = ((h.samples, np.minimum(h.start + HOUR, end) - np.maximum(h.start, start)) for h in hours.values())
-    return sum(int(samples @ seconds) for samples, seconds in inside) // HOUR
-
-
 def read_stored(archive: Archive, names: Sequence[str], start: int, end: int) -> dict[str, Stored]:
     blocks = list(archive.stored_blocks(names, start, end)) if names else []
     return {name: Stored.join([Stored.empty(), *(block[name] for block in blocks)]) for name in names}
 
 
-def of_hours(hours: Hourly) -> Summary:
-    step = np.full(len(hours.start), HOUR)
-    return Summary(hours.start + HOUR // 2, step, hours.flags, hours.seconds, hours.total, hours.minimum, hours.maximum)
-
-
-def of_samples(series: Series, value: Array | None = None) -> Summary:
-    value = series.usable() if value is None else value
-    seconds = np.where(np.isnan(value), 0, series.step)
-    return Summary(series.middle, series.step, series.flags, seconds, np.nan_to_num(value * seconds), value, value)
+def _width(length: int, points: int) -> int:
+    return next((width for width in _WIDTHS if width * points >= length), -(-length // (points * DAY)) * DAY)
 
 
 def _bins(station: Station, start: int, end: int, width: int) -> Ints:
@@ -147,31 +102,68 @@ def _bins(station: Station, start: int, end: int, width: int) -> Ints:
     return np.append(days[: -1 : width // DAY], days[-1])
 
 
-def _samples(stored: Stored, raw: bool) -> dict[str, Any]:
+def _unit(archive: Archive, name: str) -> str:
+    """That of an `other` channel may be known only from its readings."""
+    channel = archive.station.channels[name]
+    return channel.unit or channel.unit_given("".join(archive.latest([name])[name].unit))
+
+
+def _samples(stored: Stored) -> dict[str, Any]:
     curve = {"resolution": 0, "time": stored.time, "step": stored.step, "value": stored.value}
-    curve |= {"span": stored.span, "flags": _named(stored.flags)}
-    return curve | {"raw": stored.raw, "raw_units": sorted(set(stored.unit))} if raw else curve
+    return curve | {"span": stored.span, "flags": _named(stored.flags)}
 
 
-def _envelope(bins: Summary, width: int) -> dict[str, Any]:
-    curve = {"resolution": width, "time": bins.middle, "step": bins.step, "value": bins.mean.round(4)}
-    return curve | {"min": bins.minimum, "max": bins.maximum, "flags": _named(bins.flags)}
+def _envelope(bins: Summary, width: int, adds: str) -> dict[str, Any]:
+    value = np.where(bins.seconds > 0, bins.amount, np.nan) if adds == "sum" else bins.mean
+    curve = {"resolution": width, "time": bins.middle, "step": bins.step, "value": value.round(4)}
+    # The extremes of single samples do not lie around a sum, or around a direction.
+    extremes = {} if adds in ("sum", "direction") else {"min": bins.minimum, "max": bins.maximum}
+    return curve | extremes | {"flags": _named(bins.flags)}
 
 
-def _raw_means(stored: Stored, bounds: Ints) -> dict[str, Any]:
-    return {"raw": of_samples(stored.series, stored.raw).binned(bounds).mean, "raw_units": sorted(set(stored.unit))}
+def _directions(archive: Archive, name: str, start: int, end: int, width: int, hours: Hourly) -> dict[str, Any]:
+    if hours.samples.sum() > MOST_DIRECTIONS:
+        return _samples(Stored.empty()) | {"too_long": True}
+    width = max(width, archive.station.interval(name))
+    return _envelope(of_directions(archive, name, start, end, width), width, "direction")
+
+
+def _raw(channel: Channel, stored: Stored, bounds: Ints | None = None) -> dict[str, Any]:
+    """The readings; and what their calibration alone makes of them, where that is in the channel's unit."""
+    curves = {"raw": stored.raw}
+    converting = any(step.method.name in _CONVERTING for step in channel.corrections)
+    if channel.instrument and channel.kind.unit and not converting:
+        calibrated = calibrate(channel, stored)[0]
+        curves["calibrated"] = (
+            calibrated if bounds is None else np.where(np.isnan(stored.series.usable()), np.nan, calibrated)
+        )
+    if bounds is not None:
+        bins = {key: of_samples(stored.series, values).binned(bounds) for key, values in curves.items()}
+        curves = {key: one.amount if channel.kind.adds == "sum" else one.mean for key, one in bins.items()}
+    return curves | {"raw_units": sorted(set(stored.unit))}
+
+
+def _gap(gap: Gap) -> dict[str, Any]:
+    period = {"from": gap.start_time, "to": gap.end_time}
+    return {"instrument": gap.instrument, "channel": gap.channel, **period, "cause": translate(gap.cause)}
 
 
 def _named(flags: Ints) -> list[str]:
     return ["|".join(flag_names(one)) for one in flags.tolist()]
 
 
-def _extraterrestrial(station: Station, bounds: Ints, width: int) -> dict[str, Any]:
-    """On the horizontal. For bins of a day or more it is that of solar noon, the ceiling over their peaks."""
+def _skies(station: Station, bounds: Ints, width: int) -> list[dict[str, Any]]:
+    """The global irradiance above the air, and under a clear sky.
+
+    For bins of a day or more it is that of solar noon, the ceiling over their peaks.
+    """
     time = (bounds[:-1] + bounds[1:]) // 2
     noon = round(DAY / 2 - station.site.longitude * 240)
     taken = time if width < DAY else noon + np.rint((time - noon) / DAY).astype(np.int64) * DAY
-    return {"time": time, "value": sun_at(station.site, taken).horizontal.round(1)}
+    sun = sun_at(station.site, taken)
+    return [
+        {"time": time, "value": value.round(1)} for value in (sun.horizontal, ineichen(sun, station.site.altitude).ghi)
+    ]
 
 
 def _with_inputs(station: Station, names: Sequence[str]) -> Iterator[str]:

@@ -10,8 +10,9 @@ from starlette.responses import Response, StreamingResponse
 from stationd.messages import _
 from stationd.periods import DAY, local
 from stationd.results.export import stream_csv
-from stationd.web.charts import TooLarge, count_samples, read_hours
+from stationd.web.charts import read_hours
 from stationd.web.query import Call
+from stationd.web.summary import TooLarge, count_samples
 
 MOST_SAMPLES = 50_000_000
 

@@ -15,9 +15,9 @@ from stationd.errors import StationdError, UsageError
 from stationd.messages import _, message_of, translate
 from stationd.results.explain import NoSample
 from stationd.web.access import Forbidden
-from stationd.web.charts import TooLarge
 from stationd.web.query import Answer
 from stationd.web.source import NoStation
+from stationd.web.summary import TooLarge
 
 MOST_WAITING = 40
 LONGEST_BODY = 32_000

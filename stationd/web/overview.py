@@ -1,7 +1,7 @@
 """What the station is, and how it stands now."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import timedelta, timezone
 from typing import Any
 
@@ -16,7 +16,7 @@ from stationd.periods import DAY, HOUR, MINUTE, day_start, local
 from stationd.radiometry.sun import sun_at
 from stationd.storage.database import DatabaseError
 from stationd.storage.points import Stored
-from stationd.web.days import total_unit
+from stationd.web.days import total_unit, totals_today
 from stationd.web.languages import shown
 from stationd.web.source import View
 
@@ -72,6 +72,8 @@ class Present:
     database_error: str
     """Why the dashboard cannot read the database, which may not exist yet."""
     oldest: int | None = None
+    totals: dict[str, float] = field(default_factory=dict)
+    """Today's."""
 
     @property
     def delivering(self) -> bool:
@@ -90,9 +92,10 @@ def present(view: View, now: int) -> Present:
         latest = archive.latest(archive.station.channels, now + DAY)
         with archive.store.transaction() as tx:
             oldest = tx.points.first_time()
+        totals = totals_today(archive, now)
     except DatabaseError as error:
         return Present(health, {}, message_of(error))
-    return Present(health, {name: stored for name, stored in latest.items() if len(stored)}, "", oldest)
+    return Present(health, {name: stored for name, stored in latest.items() if len(stored)}, "", oldest, totals)
 
 
 def now_json(view: View, found: Present) -> dict[str, Any]:
@@ -122,7 +125,7 @@ def problems_json(health: Health) -> list[dict[str, str]]:
 def _newest(view: View, found: Present, name: str) -> dict[str, Any]:
     station, stored = view.archive.station, found.latest[name]
     polled = found.health.instruments.get(station.timebase(name).instrument or "")
-    late = found.health.time - stored.time[0] > 3 * station.interval(name) + STATUS_LAG
+    late = found.health.time - stored.time[0] > 3 * station.interval(name) + station.send_every + STATUS_LAG
     return {
         "time": stored.time[0],
         "value": stored.value[0],
@@ -131,6 +134,7 @@ def _newest(view: View, found: Present, name: str) -> dict[str, Any]:
         "raw_unit": stored.unit[0],
         "stale": polled is not None and late and not (view.remote and polled.delivering),
         "unit": station.channels[name].unit_given(stored.unit[0]),
+        "today": found.totals.get(name),
     }
 
 

@@ -12,8 +12,8 @@ from stationd.config import Station
 from stationd.errors import UsageError
 from stationd.messages import _, message_of
 from stationd.periods import DAY, parse_interval, parse_relative_time
-from stationd.web.charts import TooLarge
 from stationd.web.source import View
+from stationd.web.summary import TooLarge
 
 YEAR = 366 * DAY
 _EARLIEST, _LATEST = -8 * 10**9, 10**10

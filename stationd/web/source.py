@@ -56,6 +56,9 @@ class Source:
             self._reload()
         return self._access
 
+    def close(self) -> None:
+        self.archive.close()
+
     def view(self, name: str) -> View:
         """The name matters only in a network."""
         archive, station = self.archive, self.archive.station
@@ -94,6 +97,10 @@ class NetworkSource(Source):
         super().__init__(server, host)
         self._load_server = load
         self.network = Network(server, timeout=LOCK_WAIT)
+
+    def close(self) -> None:
+        self.network.close()
+        super().close()
 
     def view(self, name: str) -> View:
         network = self.network

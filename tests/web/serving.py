@@ -66,9 +66,9 @@ def report_running(station, now, last_reading=None, **more):
 class Served:
     """`now` is the server's clock."""
 
-    def __init__(self, station, host):
+    def __init__(self, station, host, source=None):
         self.station, self.now = station, NOW
-        self.source = Source(station, host)
+        self.source = source or Source(station, host)
         self.app = build_app(self.source, lambda: self.now)
         self.start(0)
         self.client = httpx.Client(base_url=self.url, trust_env=False, timeout=60)
@@ -92,11 +92,11 @@ class Served:
 
 
 @contextmanager
-def serving(station, host="127.0.0.1"):
-    served = Served(station, host)
+def serving(station, host="127.0.0.1", source=None):
+    served = Served(station, host, source)
     try:
         yield served
     finally:
         served.client.close()
         served.stop()
-        served.source.archive.close()
+        served.source.close()

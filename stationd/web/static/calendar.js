@@ -1,6 +1,19 @@
 // Two months of daily totals or means, and completeness.
 
-import { $, _, button, element, fill, latestOnly, number, offerChannels, percent, styled, totalOf, unitName } from "./common.js";
+import {
+  $,
+  _,
+  button,
+  element,
+  fill,
+  latestOnly,
+  number,
+  offerChannels,
+  percent,
+  styled,
+  totalOf,
+  unitName,
+} from "./common.js";
 import { showPeriod } from "./curves.js";
 import { formatDate, fromWall, isoDate, wall } from "./time.js";
 
@@ -63,7 +76,10 @@ function draw({ channel: name, days }) {
 
   const what = summed ? _("Measured daily total") : _("Daily mean");
   fill("calendar", grid(month - 1), grid(month));
-  fill("calendar-help", `${what} (${unit || channel.label}). ${_("A red bar is the part of a day without usable values.")}`);
+  fill(
+    "calendar-help",
+    `${what} (${unit || channel.label}). ${_("A red bar is the part of a day without usable values.")}`,
+  );
 }
 
 $("calendar-channel").onchange = () => loadCalendar();

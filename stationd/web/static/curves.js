@@ -25,7 +25,8 @@ export function setStation(described) {
   if (!shown.length) shown = main.length ? main.map((channel) => channel.name) : names.slice(0, 1);
   const measured = station.channels.filter((channel) => channel.instrument);
   const chosen = $("raw").value;
-  const option = ({ name, label }) => new Option(`${_("Raw against corrected")}: ${label}`, name, false, name === chosen);
+  const option = ({ name, label }) =>
+    new Option(`${_("Raw against corrected")}: ${label}`, name, false, name === chosen);
   $("raw").replaceChildren(new Option(`${_("Raw against corrected")}…`, ""), ...measured.map(option));
   drawChips();
   loaded = {};
@@ -71,8 +72,8 @@ const ask = latestOnly(
   (body) => {
     answer = body;
     Object.setPrototypeOf(answer.channels, null);
-    // Sums have wider bins, and say so on their own axis.
-    const means = station.channels.filter(({ name, drawn }) => answer.channels[name] && drawn !== "bars");
+    // Sums and directions have wider bins, which their own axes name.
+    const means = station.channels.filter(({ name, drawn }) => answer.channels[name] && drawn === "line");
     loaded.resolution = Math.max(...means.map(({ name }) => answer.channels[name].resolution), 0);
     loaded.means = means.length > 0;
     draw();
@@ -93,7 +94,11 @@ export async function reload() {
   if (document.activeElement !== $("day")) $("day").value = isoDate(wall(from));
   for (const one of $("presets").children) one.setAttribute("aria-pressed", one.dataset.preset === view.preset);
   const measured = station.channels.filter(({ name, instrument }) => instrument && shown.includes(name));
-  offerDownloads({ from, to }, shown, measured.map(({ name }) => name));
+  offerDownloads(
+    { from, to },
+    shown,
+    measured.map(({ name }) => name),
+  );
   const channel = [...new Set(raw ? [...shown, raw] : shown)];
   const points = $("plots").clientWidth < 600 ? 400 : 1000;
   loading++;
@@ -120,15 +125,20 @@ function panels() {
 
 function pair({ name, label, colour, unit, quantity, decimals, drawn }) {
   const curve = answer.channels[name];
-  const width = duration(curve.resolution || curve.step[0] || station.channels.find((one) => one.name === name).interval);
-  const per = drawn === "bars" ? _("{unit} in {width}", { unit, width }) : unit;
-  return [{ name, label, colour, unit: per, quantity, decimals, drawn }, curve];
+  const width = duration(
+    curve.resolution || curve.step[0] || station.channels.find((one) => one.name === name).interval,
+  );
+  const per = drawn === "bars" || (drawn === "dots" && curve.resolution) ? width : "";
+  return [{ name, label, colour, unit, per, quantity, decimals, drawn }, curve];
 }
 
 function skies() {
   const backdrop = { unit: "W/m2", decimals: 0, sky: true };
   return [
-    [{ ...backdrop, label: _("Extraterrestrial"), colour: "--sky", dash: [5, 4], filled: true }, answer.extraterrestrial],
+    [
+      { ...backdrop, label: _("Extraterrestrial"), colour: "--sky", dash: [5, 4], filled: true },
+      answer.extraterrestrial,
+    ],
     [{ ...backdrop, label: _("Clear sky"), colour: "--clear", dash: [2, 3] }, answer.clear_sky],
   ];
 }
@@ -140,9 +150,15 @@ function rawPair({ name, unit, decimals }) {
   const { time, span, step, raw, raw_units, calibrated } = answer.channels[name];
   const [line, rawUnit] = [{ colour: "--ink", dash: [5, 4], raw: true }, raw_units.join(", ")];
   if (!calibrated) {
-    return [{ ...line, label: _("Raw"), unit: rawUnit, quantity: "other", ownAxis: true }, { time, span, step, value: raw }];
+    return [
+      { ...line, label: _("Raw"), unit: rawUnit, quantity: "other", ownAxis: true },
+      { time, span, step, value: raw },
+    ];
   }
-  return [{ ...line, label: _("Before corrections"), unit, decimals, rawUnit }, { time, span, step, raw, value: calibrated }];
+  return [
+    { ...line, label: _("Before corrections"), unit, decimals, rawUnit },
+    { time, span, step, raw, value: calibrated },
+  ];
 }
 
 function rawNote() {
@@ -185,8 +201,12 @@ function draw() {
   fill("resolution", loaded.means && (loaded.resolution ? binned : _("Every sample is shown.")));
   fill("raw-note", rawNote());
   const gapLine = (gap) =>
-    element("li", `${_("Gap")} · ${labelOf(gap.channel || gap.instrument)} · ${period(gap.from, gap.to)}: ${gap.cause}`);
-  const more = answer.gaps.length > GAPS_LISTED && element("li", _("There are shorter gaps too. Zoom in to list them."));
+    element(
+      "li",
+      `${_("Gap")} · ${labelOf(gap.channel || gap.instrument)} · ${period(gap.from, gap.to)}: ${gap.cause}`,
+    );
+  const more =
+    answer.gaps.length > GAPS_LISTED && element("li", _("There are shorter gaps too. Zoom in to list them."));
   fill("gaps", answer.gaps.slice(0, GAPS_LISTED).map(gapLine), more);
 }
 

@@ -26,21 +26,22 @@ export function loadEnergy(now = present) {
     from: fromWall(+edge(index)),
     to: fromWall(+edge(index + 1)),
   }));
-  for (const one of document.querySelectorAll("[data-scale]")) one.setAttribute("aria-pressed", one.dataset.scale === scale);
-  fill("energy-period", formatDate(edge(0), scale === "year" ? { year: "numeric" } : { month: "long", year: "numeric" }));
-  return ask("days", { channel: $("energy-channel").value, from: slots[0].from, to: slots.at(-1).to });
+  for (const one of document.querySelectorAll("[data-scale]"))
+    one.setAttribute("aria-pressed", one.dataset.scale === scale);
+  fill(
+    "energy-period",
+    formatDate(edge(0), scale === "year" ? { year: "numeric" } : { month: "long", year: "numeric" }),
+  );
+  const every = scale === "year" ? "1mo" : "1d";
+  return ask("days", { every, channel: $("energy-channel").value, from: slots[0].from, to: slots.at(-1).to });
 }
 
 const ask = latestOnly(draw, (message) => fill("energy", element("p.quiet", message)));
 
 function draw({ channel: name, days }) {
   const channel = channels.find((one) => one.name === name);
-  const bars = slots.map((slot) => {
-    const own = days.filter((day) => slot.from <= day.from && day.from < slot.to && day.total != null);
-    const covered = sum(own.map((day) => day.coverage * (day.to - day.from)));
-    return { ...slot, total: own.length ? sum(own.map((day) => day.total)) : null, share: covered / (slot.to - slot.from) };
-  });
-  const marks = axis(Math.max(...bars.map((bar) => totalOf(channel, bar.total).value), 0));
+  const bars = slots.map((slot) => ({ ...days.find((day) => day.from === slot.from), ...slot }));
+  const marks = axis(Math.max(...bars.map((bar) => totalOf(channel, bar.total ?? 0).value), 0));
   const height = (value) => ({ "--height": `${(100 * Math.max(value, 0)) / marks.at(-1)}%` });
 
   function column(bar, index) {
@@ -48,11 +49,11 @@ function draw({ channel: name, days }) {
     const under = element("span.under", (scale === "year" || !index || index % 5 === 4) && label);
     if (bar.total == null) return element("span.column", under);
     const { value, text } = totalOf(channel, bar.total);
-    const filled = styled(element(bar.share < COMPLETE ? "i.partial" : "i"), height(value));
+    const filled = styled(element(bar.coverage < COMPLETE ? "i.partial" : "i"), height(value));
     if (scale === "year") filled.append(element("b", number(value, value < 10 ? 1 : 0)));
     const made = button(".column", () => showPeriod(bar.from, bar.to, name), filled, under);
     const when = formatDate(bar.date, scale === "year" ? { month: "long" } : { day: "numeric", month: "long" });
-    made.title = _("{date}: {amount}, {share} complete", { date: when, amount: text, share: percent(bar.share) });
+    made.title = _("{date}: {amount}, {share} complete", { date: when, amount: text, share: percent(bar.coverage) });
     made.setAttribute("aria-label", made.title);
     return made;
   }
@@ -60,11 +61,15 @@ function draw({ channel: name, days }) {
   const lines = marks.map((mark) => styled(element("span.line", number(mark, marks[1] < 1 ? 2 : 0)), height(mark)));
   fill("energy", styled(element("div.bars", lines, bars.map(column)), { "--colour": `var(${channel.colour})` }));
   const measured = bars.filter((bar) => bar.total != null);
-  const amount = totalOf(channel, sum(measured.map((bar) => bar.total))).text;
-  fill("energy-total", measured.length ? _("Measured in all: {amount}", { amount }) : _("There is no data in this period."));
+  const amount = totalOf(
+    channel,
+    measured.reduce((sum, bar) => sum + bar.total, 0),
+  ).text;
+  fill(
+    "energy-total",
+    measured.length ? _("Measured in all: {amount}", { amount }) : _("There is no data in this period."),
+  );
 }
-
-const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 // Round values from zero to just over the highest.
 function axis(highest) {

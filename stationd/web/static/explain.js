@@ -43,7 +43,12 @@ function show(account) {
       ),
     ...account.steps.map((one) => method(one, unit)),
     ...account.flags.map((flag) =>
-      step(`⚑ ${flag.name}`, texts.flags[flag.name] ?? flag.meaning, flag.why, flag.left_out && _("Left out of means and fits.")),
+      step(
+        `⚑ ${flag.name}`,
+        texts.flags[flag.name] ?? flag.meaning,
+        flag.why,
+        flag.left_out && _("Left out of means and fits."),
+      ),
     ),
     step(
       _("Sun"),
@@ -57,7 +62,15 @@ function show(account) {
     account.peak && element("p.quiet", _("The highest sample behind the point that you chose.")),
     element("ol", steps),
     account.notes.map((note) => element("p.note", prose(note))),
-    present?.differs && element("p.note", prose(_("The present station file gives {value}, or other flags. `stationd reprocess` would store that.", { value: amount(present.value, unit) }))),
+    present?.differs &&
+      element(
+        "p.note",
+        prose(
+          _("The present station file gives {value}, or other flags. `stationd reprocess` would store that.", {
+            value: amount(present.value, unit),
+          }),
+        ),
+      ),
     configuration && element("p.quiet", _("Made by stationd {version} with configuration {id}.", configuration)),
   );
 }
@@ -72,7 +85,12 @@ function method(one, unit) {
   const inputs = Object.values(one.inputs).map(({ channel, value }) => [channel, precise(value)]);
   const terms = Object.entries(one.terms).map(([name, value]) => [name, precise(value)]);
   const result = one.in_force ? product + amount(one.after, unit) : _("Not applied: this time is outside its dates.");
-  return step(`${one.kind === "correction" ? _("Correction") : _("Derivation")}: ${one.method}`, result, listed([...inputs, ...terms]), one.source);
+  return step(
+    `${one.kind === "correction" ? _("Correction") : _("Derivation")}: ${one.method}`,
+    result,
+    listed([...inputs, ...terms]),
+    one.source,
+  );
 }
 
 $("explain").onclick = ({ target, clientX, clientY }) => {

@@ -43,7 +43,9 @@ function row(entry) {
     element(
       "div.bar",
       element("h3", entry.title),
-      entry.withdrawn ? element("span.pill", _("Withdrawn")) : entry.exclude && element("span.pill.warn", _("Excludes data")),
+      entry.withdrawn
+        ? element("span.pill", _("Withdrawn"))
+        : entry.exclude && element("span.pill.warn", _("Excludes data")),
       writable && !entry.withdrawn && button("", withdraw, _("Withdraw")),
     ),
     entry.text && element("p", entry.text),

@@ -32,10 +32,7 @@ async function loadStation() {
   const latitude = station.latitude < 0 ? _("{degrees}° S", north) : _("{degrees}° N", north);
   const longitude = station.longitude < 0 ? _("{degrees}° W", east) : _("{degrees}° E", east);
   document.querySelector("h1").textContent = station.name;
-  fill(
-    "place",
-    `${latitude} · ${longitude} · ${number(station.altitude, 0)} m`,
-  );
+  fill("place", `${latitude} · ${longitude} · ${number(station.altitude, 0)} m`);
   fill("zone", _("times are in {zone}", { zone: station.timezone }));
   setStation(station);
   setChannels(station.channels);
@@ -50,7 +47,13 @@ function loadRecords() {
   showCalibrations(station, now.time);
   const stored = now.database_error
     ? []
-    : [loadCalendar(now.newest ?? now.time), loadEnergy(now), loadLogbook(), loadEvents(), loadFindings(currentView(), now)];
+    : [
+        loadCalendar(now.newest ?? now.time),
+        loadEnergy(now),
+        loadLogbook(),
+        loadEvents(),
+        loadFindings(currentView(), now),
+      ];
   records = Promise.all([loadRing(), ...stored]).finally(() => (records = null));
 }
 

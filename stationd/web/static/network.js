@@ -39,7 +39,13 @@ function row(station) {
     element("b", name),
     element("span.last", last_reading ? ago(network.time - unix(last_reading)) : _("no reading")),
     element(completeness != null && completeness < COMPLETE ? "span.share.short" : "span.share", percent(completeness)),
-    element("span.found", silent && element("span.pill", _("Silent")), " ", prose(titles.slice(0, FINDINGS_NAMED).join(" · ")), more),
+    element(
+      "span.found",
+      silent && element("span.pill", _("Silent")),
+      " ",
+      prose(titles.slice(0, FINDINGS_NAMED).join(" · ")),
+      more,
+    ),
     curve(station.curve),
   );
   return Object.assign(made, { href: `stations/${encodeURIComponent(name)}/` });

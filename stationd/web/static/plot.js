@@ -52,7 +52,7 @@ export class Plot {
       space: 36,
       labelSize: 16,
       labelFont: FONT,
-      label: unitName(line.ownAxis ? `${_("Raw")} (${line.unit})` : line.unit) || " ",
+      label: axisTitle(line),
       values: (chart, values) => values.map(precise),
       ...more,
     });
@@ -117,11 +117,7 @@ export class Plot {
       ...(["bars", "dots"].includes(line.drawn) && { paths: () => null }),
     };
     const edge = { scale, pxAlign: 0, stroke: `${stroke}70`, width: 0.6, points: { show: false } };
-    return [
-      { ...main, dash: line.dash ?? [], fill: line.filled ? `${stroke}16` : null },
-      edge,
-      { ...edge },
-    ];
+    return [{ ...main, dash: line.dash ?? [], fill: line.filled ? `${stroke}16` : null }, edge, { ...edge }];
   }
 
   // In canvas pixels, and never too thin to see.
@@ -266,6 +262,13 @@ export class Plot {
   }
 }
 
+function axisTitle({ ownAxis, unit, per, drawn, label }) {
+  const blanks = { unit: unitName(unit), width: per };
+  if (ownAxis) return `${label} (${blanks.unit})`;
+  if (!per) return blanks.unit || label;
+  return drawn === "bars" ? _("{unit} in {width}", blanks) : _("{unit}, means of {width}", blanks);
+}
+
 // A mean is stamped at its interval's end, and drawn at the middle.
 const place = (curve, at) => curve.time[at] - (curve.span?.[at] ?? 0) / 2;
 
@@ -288,5 +291,10 @@ function describe({ line, curve, at }) {
   const extremes = curve.max?.[at] > curve.min?.[at] && ` (${text(curve.min[at])} … ${text(curve.max[at])})`;
   const name = styled(element("b", line.label), { "--colour": `var(${line.colour})` });
   const flags = flagNames(curve.flags?.[at]).map((flag) => ` ⚑ ${flag}`);
-  return element("p", name, ` ${text(curve.value[at])} ${unitName(line.unit)}`, element("span.quiet", reading, extremes, flags));
+  return element(
+    "p",
+    name,
+    ` ${text(curve.value[at])} ${unitName(line.unit)}`,
+    element("span.quiet", reading, extremes, flags),
+  );
 }

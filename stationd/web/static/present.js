@@ -1,6 +1,21 @@
 // The present: the state, the banners, each channel's newest value and the instruments.
 
-import { $, _, element, fill, flagNames, labelOf, measure, number, percent, prose, styled, texts, totalOf, unitName } from "./common.js";
+import {
+  $,
+  _,
+  element,
+  fill,
+  flagNames,
+  labelOf,
+  measure,
+  number,
+  percent,
+  prose,
+  styled,
+  texts,
+  totalOf,
+  unitName,
+} from "./common.js";
 import { ago, duration, moment } from "./time.js";
 
 const banner = (tone, title, detail) =>
@@ -14,7 +29,15 @@ function setState(tone, text) {
 export function showOffline(cause, lastAnswer) {
   document.body.classList.add("offline");
   setState("bad", _("No connection"));
-  fill("banners", banner("bad", cause, lastAnswer && _("This page is stale: it shows the station as it was on {time}.", { time: moment(lastAnswer, true) })));
+  fill(
+    "banners",
+    banner(
+      "bad",
+      cause,
+      lastAnswer &&
+        _("This page is stale: it shows the station as it was on {time}.", { time: moment(lastAnswer, true) }),
+    ),
+  );
 }
 
 export function showPresent(station, now) {
@@ -26,13 +49,22 @@ export function showPresent(station, now) {
   const newest = Math.max(...stale.map((name) => now.channels[name].time));
   const staleText =
     stale.length &&
-    _("Nothing new from {channels} since {time} ({ago}).", { channels: stale.map(labelOf).join(", "), time: moment(newest), ago: ago(now.time - newest) });
+    _("Nothing new from {channels} since {time} ({ago}).", {
+      channels: stale.map(labelOf).join(", "),
+      time: moment(newest),
+      ago: ago(now.time - newest),
+    });
   fill(
     "banners",
     staleText && banner("bad", _("The data is stale."), staleText),
     now.database_error && banner("bad", _("The database cannot be read:"), now.database_error),
     problems.filter(({ code }) => code !== "database_error").map(({ message }) => banner("warn", "", message)),
-    now.station_file_refused && banner("warn", "", _("The station file has an error, so this page uses its earlier version. Run `stationd check`.")),
+    now.station_file_refused &&
+      banner(
+        "warn",
+        "",
+        _("The station file has an error, so this page uses its earlier version. Run `stationd check`."),
+      ),
   );
   if (stale.length) setState("bad", _("Stale data"));
   else if (problems.length || now.database_error) setState("warn", _("Needs attention"));
@@ -51,7 +83,12 @@ function tile(channel, latest, time) {
   );
   const made = element(
     `article.tile${latest?.stale ? ".stale" : ""}`,
-    element("h3", channel.label, " ", element("span.quiet", channel.label === channel.name ? channel.title : channel.name)),
+    element(
+      "h3",
+      channel.label,
+      " ",
+      element("span.quiet", channel.label === channel.name ? channel.title : channel.name),
+    ),
     element("p.value", measure(latest?.value, channel), " ", element("span.quiet", unitName(channel.unit))),
     latest?.today != null && element("p.today", _("{amount} today", { amount: totalOf(channel, latest.today).text })),
     element("p.quiet.note-line", channel.note ?? channel.instrument ?? _("derived")),

@@ -40,7 +40,13 @@ function finding(one) {
     element("div.bar", element("h3", one.title, one.channel && ` · ${labelOf(one.channel)}`), accepted, state),
     element("p", prose(one.message)),
     one.action && element("p", element("b", _("What to do:")), " ", prose(one.action)),
-    acceptable && !mayWrite() && element("details", element("summary", _("Exclusion to paste into the station file")), element("pre", one.exclusion)),
+    acceptable &&
+      !mayWrite() &&
+      element(
+        "details",
+        element("summary", _("Exclusion to paste into the station file")),
+        element("pre", one.exclusion),
+      ),
     element(
       "div.bar",
       element("span.quiet", period(start, end)),

@@ -16,7 +16,13 @@ function schedule({ last_set, due, moves: [next, ...later], direction }) {
     ];
   }
   return [
-    next && element("p", element("b", _("Next move:")), ` ${move(next)}`, next.direction !== direction && `, ${next.direction}`),
+    next &&
+      element(
+        "p",
+        element("b", _("Next move:")),
+        ` ${move(next)}`,
+        next.direction !== direction && `, ${next.direction}`,
+      ),
     later.length > 0 && element("p.quiet.wide", _("Then {moves}", { moves: later.map(move).join(" · ") })),
     element("p.quiet", _("The logbook has no move yet. These dates hold if the ring is set today.")),
   ];
@@ -28,9 +34,20 @@ function row(plan) {
   return element(
     "div.row",
     element("h3.quiet", `${labelOf(plan.channel)} · ${_("setting for today")} · ${noon}`),
-    element("p", element("span.big", size(plan)), " ", plan.direction, " ", late && element("span.pill.bad", _("Move it today"))),
+    element(
+      "p",
+      element("span.big", size(plan)),
+      " ",
+      plan.direction,
+      " ",
+      late && element("span.pill.bad", _("Move it today")),
+    ),
     schedule(plan),
-    mayWrite() && element("p", button(late ? ".main" : "", () => openEntry("ring", [plan.channel]), _("Record a move"))),
+    mayWrite() &&
+      element(
+        "p",
+        button(late ? ".main" : "", () => openEntry("ring", [plan.channel]), _("Record a move")),
+      ),
   );
 }
 
