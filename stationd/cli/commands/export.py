@@ -10,6 +10,7 @@ import typer
 
 from stationd.cli.common import DATA, Config, From, Json, To, blaming, load, period, progress_bar, warn
 from stationd.errors import UsageError
+from stationd.messages import _, language
 
 if TYPE_CHECKING:
     from stationd.formats.writers.table import Block, Table
@@ -40,7 +41,9 @@ def command(
     events: Annotated[bool, typer.Option("--events", help="Starts, stops, imports, clock steps and so on.")] = False,
     form: Annotated[
         str | None,
-        typer.Option("--format", metavar="NAME", help="csv, toa5, json, parquet or netcdf. Default: by -o, or csv."),
+        typer.Option(
+            "--format", metavar="NAME", help="csv, xlsx, toa5, json, parquet or netcdf. Default: by -o, or csv."
+        ),
     ] = None,
     decimal_comma: Annotated[
         bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas, for spreadsheets.")
@@ -49,6 +52,12 @@ def command(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
     ] = None,
     json: Json = False,
+    local: Annotated[
+        bool, typer.Option("--local", help="CSV for people: the station's time, labels, units and rounded numbers.")
+    ] = False,
+    all_columns: Annotated[
+        bool, typer.Option("--all-columns", help="In a workbook or with --local: also extremes, coverage and so on.")
+    ] = False,
 ) -> None:
     """Write corrected values, raw readings or means."""
     from stationd.archive import Archive
@@ -58,6 +67,7 @@ def command(
     from stationd.results import records
     from stationd.results.aggregate import misfits
     from stationd.results.export import data_table, parse_flags
+    from stationd.results.people import check_workbook_size, for_people
 
     station, output = load(config), None if str(output) in ("-", "/dev/stdout") else output
     bounds, form = period(station, start, end), choose_format("json" if json else form, output)
@@ -67,11 +77,15 @@ def command(
     # Readings set aside are raw in any case.
     kinds = {"--every": every, "--raw": raw and not aside, "--aside": aside, "--gaps": gaps, "--events": events}
     if len(chosen := [option for option, given in kinds.items() if given]) > 1:
-        raise UsageError(f"{' and '.join(chosen)} make different tables. Give one of them")
+        raise UsageError(_("{one} and {other} make different tables. Give one of them", one=chosen[0], other=chosen[1]))
     if (aside or gaps or events) and (exclude or form in ("toa5", "netcdf") or (events and names)):
-        raise UsageError(
-            f"{chosen[0]} does not go with {'--exclude' if exclude else '--channel' if events and names else form}"
-        )
+        other = "--exclude" if exclude else "--channel" if events and names else form
+        raise UsageError(_("{option} does not go with {other}", option=chosen[0], other=other))
+
+    if local and form not in ("csv", "xlsx"):
+        raise UsageError(_("{option} does not go with {other}", option="--local", other=form))
+    # A spreadsheet that speaks Portuguese expects decimal commas.
+    decimal_comma = decimal_comma or (local and form == "csv" and language() != "en")
 
     with Archive(station) as archive:
         extent = archive.extent()  # a missing database fails here, before any output
@@ -80,6 +94,8 @@ def command(
         elif aside or gaps:
             table = (records.aside_table if aside else records.gaps_table)(archive, names, *bounds)
         else:
+            if form == "xlsx":
+                check_workbook_size(archive, names, *bounds, seconds)
             table = data_table(
                 archive,
                 names,
@@ -94,9 +110,11 @@ def command(
                 warn(stale)
         for misfit in misfits(station, names or station.channels, seconds) if seconds else ():
             warn(misfit)
+        if local or form == "xlsx":
+            table = for_people(archive, table, *bounds, every_column=all_columns)
         first, last = extent or (0, 0)
         try:
-            with progress_bar("export") if output else nullcontext(lambda share: None) as progress:
+            with progress_bar(_("export")) if output else nullcontext(lambda share: None) as progress:
                 blocks = _watched(table, max(first, bounds[0] or first), min(last, bounds[1] or last), progress)
                 write(replace(table, blocks=blocks), form, output, decimal_comma=decimal_comma)
         except BrokenPipeError:
@@ -110,4 +128,4 @@ def _watched(table: "Table", first: int, last: int, progress: Callable[[float], 
         yield block
         progress(float(block.time[-1] - first) / max(last - first, 1))
     if block is None:
-        warn(f"there are no {table.title} in this period")
+        warn(_("there are no {what} in this period", what=table.title))

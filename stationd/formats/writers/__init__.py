@@ -1,4 +1,4 @@
-"""Writes a table as CSV, TOA5, JSON, Parquet or NetCDF, in bounded memory."""
+"""Writes a table as CSV, a workbook, TOA5, JSON, Parquet or NetCDF, in bounded memory."""
 
 import shutil
 import sys
@@ -15,36 +15,45 @@ from stationd.files import publish
 from stationd.formats.writers.binary import write_netcdf, write_parquet
 from stationd.formats.writers.table import Table
 from stationd.formats.writers.text import csv_text, json_text, toa5_text
+from stationd.formats.writers.workbook import write_workbook
+from stationd.messages import _
 
 FORMATS = {
     "csv": (".csv",),
+    "xlsx": (".xlsx",),
     "toa5": (".dat", ".toa5"),
     "json": (".json",),
     "parquet": (".parquet", ".pq"),
     "netcdf": (".nc", ".nc4"),
 }
-_BINARY = {"parquet": write_parquet, "netcdf": write_netcdf}
-_MISLEADING = (".xlsx", ".xls", ".ods", ".gz", ".zip")
+_BINARY = {"parquet": write_parquet, "netcdf": write_netcdf, "xlsx": write_workbook}
+_MISLEADING = (".xls", ".ods", ".gz", ".zip")
 
 
 def choose_format(name: str | None, path: Path | None) -> str:
     """The one named, or else the one that the file's suffix stands for, or else CSV."""
     suffix = path.suffix.lower() if path else ""
     if name is None and suffix in _MISLEADING:
-        raise UsageError(f"{path}: stationd does not write {suffix} files. Name it .csv, which spreadsheets open")
+        raise UsageError(
+            _(
+                "{path}: stationd does not write {suffix} files. Name it .xlsx or .csv, which spreadsheets open",
+                path=path,
+                suffix=suffix,
+            )
+        )
     name = name.lower() if name else next((known for known in FORMATS if suffix in FORMATS[known]), "csv")
     if name not in FORMATS:
-        raise UsageError(f'"{name}" is not a format. {suggest(name, FORMATS)}')
+        raise UsageError(_('"{name}" is not a format. {advice}', name=name, advice=suggest(name, FORMATS)))
     return name
 
 
 def write(table: Table, form: str, path: Path | None = None, *, decimal_comma: bool = False) -> None:
     """To standard output, or to a file that appears whole or not at all."""
     if decimal_comma and form != "csv":
-        raise UsageError(f"decimal commas are for CSV only, not for {form}")
+        raise UsageError(_("decimal commas are for CSV only, not for {format}", format=form))
     if path is None:
         if form in _BINARY and sys.stdout.isatty():
-            raise UsageError(f"{form} is not text. Name a file with -o")
+            raise UsageError(_("{format} is not text. Name a file with -o", format=form))
         _stream(table, form, sys.stdout.buffer, decimal_comma)
         return
     check_target(table.station, path)
@@ -64,7 +73,7 @@ def write(table: Table, form: str, path: Path | None = None, *, decimal_comma: b
             shutil.copymode(target, partial)
         publish(partial, target)
     except OSError as error:
-        raise StationdError(f"{path} could not be written: {error.strerror or error}") from None
+        raise StationdError(_("{path} could not be written: {error}", path=path, error=error)) from None
     finally:
         if partial.exists():
             partial.unlink()
@@ -78,9 +87,9 @@ def check_target(station: Station, path: Path) -> None:
     own += map(station.state_file, ("spool", "lock", "status.json", "clock.json", *cursors))
     target = path.resolve()
     if any(target.is_relative_to(file.resolve()) for file in own) or _is_database(target):
-        raise UsageError(f"{path} is a database or one of the station's own files. Choose another name")
+        raise UsageError(_("{path} is a database or one of the station's own files. Choose another name", path=path))
     if target.is_dir():
-        raise UsageError(f"{path} is a folder. Name a file in it")
+        raise UsageError(_("{path} is a folder. Name a file in it", path=path))
 
 
 def _is_database(path: Path) -> bool:

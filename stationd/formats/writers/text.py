@@ -1,6 +1,7 @@
 """CSV, TOA5 and JSON, a block at a time."""
 
 import json
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from stationd import __version__
-from stationd.formats.writers.table import NO_COUNT, Block, Kind, Table, flag_texts
+from stationd.formats.writers.table import NO_COUNT, Block, Column, Kind, Table, flag_texts, local_times
 from stationd.series import Array, Ints
 
 _PROCESSING = {"point": "Smp", "mean": "Avg", "minimum": "Min", "maximum": "Max", "sum": "Tot", "": "Smp"}
@@ -19,21 +20,23 @@ def csv_text(table: Table, *, decimal_comma: bool = False) -> Iterator[str]:
     """With `decimal_comma`, cells are parted by semicolons, as spreadsheets in Brazil and much of Europe expect."""
     separator = ";" if decimal_comma else ","
 
-    def cells(kind: Kind, values: NDArray[Any]) -> list[str]:
-        if kind == "time":
-            return _times(values)
-        if kind == "flags":
+    def cells(column: Column, values: NDArray[Any]) -> list[str]:
+        if column.kind == "time":
+            return _local_times(table, column, values) if table.local else _times(values)
+        if column.kind == "flags":
             return list(flag_texts(values))
-        if kind == "text":
+        if column.kind == "text":
             return _each(values, _csv_cell)
-        return (_numbers(values, "").replace(".", ",") if decimal_comma else _numbers(values, "")).split(" ")
+        numbers = _rounded(column, values) if table.local and column.kind == "number" else _numbers(values, "")
+        return (numbers.replace(".", ",") if decimal_comma else numbers).split(" ")
 
-    header = separator.join(["time", *(_csv_cell(column.name) for column in table.columns)])
+    columns = [table.time_column, *table.columns]
+    header = separator.join(_csv_cell(column.heading) for column in columns)
     # Excel takes a file for UTF-8 only if it starts with this mark.
     accents = not header.isascii() or any(column.kind == "text" for column in table.columns)
-    yield "\ufeff" * (decimal_comma and accents) + header + "\n"
+    yield "\ufeff" * ((decimal_comma or table.local) and accents) + header + "\n"
     for block in table.blocks:
-        yield _lines([_times(block.time), *_columns(table, block, cells)], separator, "\n")
+        yield _lines(list(map(cells, columns, (block.time, *block.cells))), separator, "\n")
 
 
 def toa5_text(table: Table) -> Iterator[str]:
@@ -89,6 +92,17 @@ def _lines(columns: list[list[str]], separator: str, ending: str) -> str:
 
 def _times(times: Ints) -> list[str]:
     return list(np.datetime_as_string(times.astype("datetime64[s]"), timezone="UTC").tolist())
+
+
+def _local_times(table: Table, column: Column, times: Ints) -> list[str]:
+    clock = local_times(times, table.station.zone).astype("datetime64[s]")
+    return [text.replace("T", " ") for text in np.datetime_as_string(clock, column.precision).tolist()]
+
+
+def _rounded(column: Column, values: Array) -> str:
+    """Parted by spaces."""
+    form = "z.7g" if column.decimals is None else f"z.{column.decimals}f"
+    return " ".join(format(value, form) if math.isfinite(value) else "" for value in values.tolist())
 
 
 def _numbers(values: Array, missing: str) -> str:

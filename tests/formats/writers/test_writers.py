@@ -127,7 +127,7 @@ def test_the_stations_own_files_are_never_written_over(tmp_path, source):
     folder = source[0].path.parent
     (tmp_path / "link.csv").symlink_to(folder / "test.db")
     own = [folder / name for name in ("test.db", "test.db-wal", "station.yaml", "test.spool/1")]
-    for path in [*own, tmp_path / "link.csv", tmp_path, tmp_path / "a.xlsx"]:
+    for path in [*own, tmp_path / "link.csv", tmp_path, tmp_path / "a.xls"]:
         assert cli("export", source[0], "-o", path).status == 2
     assert len(exported(source[0])) == len(TIMES)
     assert "No such file" in cli("export", source[0], "-o", tmp_path / "absent" / "a.csv").err
