@@ -15,11 +15,12 @@ from stationd.archive.reprocess import stale_warning
 from stationd.config import IRRADIANCES, Station, load_station
 from stationd.errors import StationdError, UsageError
 from stationd.formats.writers.table import DTYPES, NO_COUNT, flag_texts
+from stationd.messages import _
 from stationd.periods import parse_interval, parse_time
 from stationd.processing.matching import match, same_times
 from stationd.processing.means import MIN_COVERAGE
 from stationd.radiometry.sun import sun_at
-from stationd.results.aggregate import aggregate_all, misfits
+from stationd.results.aggregate import aggregate_all, misfits, wind_speed
 from stationd.results.export import data_table, parse_flags
 from stationd.series import Array, Series, Timed
 
@@ -35,6 +36,8 @@ _PVLIB_NAMES = {
     "temperature": "temp_air",
     "humidity": "relative_humidity",
     "pressure": "pressure",
+    "wind_speed": "wind_speed",
+    "wind_direction": "wind_direction",
 }
 _PASCALS_PER_HPA = 100
 
@@ -109,9 +112,18 @@ def read_pvlib(
     for name in _listed(channels) or [name for kind, name in station.primaries.items() if kind in _PVLIB_NAMES]:
         title = _PVLIB_NAMES.get(station.channel(name).quantity, name)
         if titles.setdefault(title, name) != name:
-            raise UsageError(f"{titles[title]} and {name} would both be pvlib's {title}. Ask for one of them")
+            raise UsageError(
+                _(
+                    "{first} and {name} would both be pvlib's {title}. Ask for one of them",
+                    first=titles[title],
+                    name=name,
+                    title=title,
+                )
+            )
     if not (names := list(titles.values())):
-        raise UsageError(f"{station.path.name} has no channel of a quantity that pvlib knows. Name the channels")
+        raise UsageError(
+            _("{file} has no channel of a quantity that pvlib knows. Name the channels", file=station.path.name)
+        )
     bounds, flags = _period(station, start, end), parse_flags(_listed(exclude))
     with Archive(station) as archive:
         if seconds := _every(station, names, every):
@@ -119,7 +131,7 @@ def read_pvlib(
             times: Timed = means[names[0]]
             values = {name: means[name].whole for name in names}
         else:
-            times, values = _paired(station, archive.series(names, *bounds), names, flags)
+            times, values = _paired(archive, archive.series(names, *bounds), names, flags)
         if stale := stale_warning(archive, names, *bounds):
             warnings.warn(stale, stacklevel=2)
     scales = {name: _PASCALS_PER_HPA if station.channels[name].quantity == "pressure" else 1 for name in names}
@@ -128,22 +140,23 @@ def read_pvlib(
 
 
 def _paired(
-    station: Station, series: dict[str, Series], names: list[str], flags: int
+    archive: Archive, series: dict[str, Series], names: list[str], flags: int
 ) -> tuple[Timed, dict[str, Array]]:
     """All the channels at the times of the slowest irradiance that has samples."""
+    station, values = archive.station, {}
     present = [name for name in names if len(series[name])] or names
     base = station.slowest([name for name in present if station.channels[name].quantity in IRRADIANCES] or present)
-    return series[base], {
-        name: match(station, name, one, one.usable(flags), series[base], exact=same_times(station, name, base)).value
-        for name, one in series.items()
-    }
+    for name, one in series.items():
+        exact, speed = same_times(station, name, base), wind_speed(archive, name, one, flags)
+        values[name] = match(station, name, one, one.usable(flags), series[base], exact=exact, speed=speed).value
+    return series[base], values
 
 
 def _frame(station: Station, time: NDArray[Any], columns: dict[str, NDArray[Any]]) -> Any:
     try:
         import pandas as pd
     except ImportError:
-        raise StationdError("a DataFrame needs pandas. Add it with: pip install 'stationd[pandas]'") from None
+        raise StationdError(_("a DataFrame needs pandas. Add it with: pip install 'stationd[pandas]'")) from None
     # Older releases of pvlib take any index to count nanoseconds.
     index = pd.DatetimeIndex(time.astype("datetime64[ns]"), name="time", tz="UTC")
     frame = pd.DataFrame(columns, index.tz_convert(station.zone))
@@ -165,7 +178,7 @@ def _every(station: Station, names: list[str], every: str | None) -> int | None:
     try:
         seconds = parse_interval(every)
     except ValueError as error:
-        raise UsageError(f"every: {error}") from None
+        raise UsageError(_("every: {error}", error=error)) from None
     for misfit in misfits(station, names or station.channels, seconds):
         warnings.warn(misfit, stacklevel=3)
     return seconds
@@ -174,7 +187,7 @@ def _every(station: Station, names: list[str], every: str | None) -> int | None:
 def _period(station: Station, start: Moment, end: Moment) -> tuple[int | None, int | None]:
     first, last = _moment(station, "start", start), _moment(station, "end", end)
     if first is not None and last is not None and last <= first:
-        raise UsageError("end must come after start. It is not included: for one day, give the next day's date")
+        raise UsageError(_("end must come after start. It is not included: for one day, give the next day's date"))
     return first, last
 
 
@@ -186,4 +199,4 @@ def _moment(station: Station, name: str, moment: Moment) -> int | None:
     try:
         return parse_time(moment, station.zone)
     except ValueError as error:
-        raise UsageError(f"{name}: {error}") from None
+        raise UsageError(_("{name}: {error}", name=name, error=error)) from None

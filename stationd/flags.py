@@ -3,6 +3,8 @@
 from enum import IntFlag
 from functools import cache
 
+from stationd.messages import N_
+
 
 class Flag(IntFlag):
     # The commonest come first: SQLite stores a small number in fewer bytes.
@@ -27,19 +29,19 @@ UNUSABLE = Flag.OVERLOAD | Flag.UNCALIBRATED | Flag.IMPOSSIBLE | Flag.TRACKER_OF
 BY_NAME = {str(flag.name).lower(): flag for flag in Flag}
 
 MEANINGS = {
-    Flag.RARE: "outside the BSRN limits for extremely rare values",
-    Flag.IMPOSSIBLE: "outside the BSRN physical limits or the channel's own limits",
-    Flag.CLOSURE: "global differs from diffuse plus the horizontal beam",
-    Flag.DIFFUSE_RATIO: "diffuse exceeds global",
-    Flag.K_INDEX: "fails a clearness-index test of IEA PVPS Task 16",
-    Flag.EXTRAPOLATED: "a method ran outside its valid range",
-    Flag.ESTIMATED: "comes from a model",
-    Flag.UNCORRECTED: "a correction lacked an input",
-    Flag.TRACKER_OFF: "no direct beam under a bright sky: the sun tracker is off",
-    Flag.MAINTENANCE: "inside one of the operator's exclusions",
-    Flag.OVERLOAD: "the instrument was out of range",
-    Flag.UNCALIBRATED: "no calibration holds for this time and unit",
-    Flag.CLOCK: "taken while the PC's clock was in doubt",
+    Flag.RARE: N_("outside the BSRN limits for extremely rare values"),
+    Flag.IMPOSSIBLE: N_("outside the physical limits of its quantity, or the channel's own limits"),
+    Flag.CLOSURE: N_("global differs from diffuse plus the horizontal beam"),
+    Flag.DIFFUSE_RATIO: N_("diffuse exceeds global"),
+    Flag.K_INDEX: N_("fails a clearness-index test of IEA PVPS Task 16"),
+    Flag.EXTRAPOLATED: N_("a method ran outside its valid range"),
+    Flag.ESTIMATED: N_("comes from a model"),
+    Flag.UNCORRECTED: N_("a correction lacked an input"),
+    Flag.TRACKER_OFF: N_("no direct beam under a bright sky: the sun tracker is off"),
+    Flag.MAINTENANCE: N_("inside one of the operator's exclusions"),
+    Flag.OVERLOAD: N_("the instrument was out of range"),
+    Flag.UNCALIBRATED: N_("no calibration holds for this time and unit"),
+    Flag.CLOCK: N_("taken while the PC's clock was in doubt"),
 }
 
 

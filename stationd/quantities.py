@@ -9,6 +9,7 @@ import numpy as np
 
 from stationd.messages import N_
 from stationd.periods import DAY, HOUR
+from stationd.radiometry.clearsky import Course
 from stationd.radiometry.quality import physical_limits
 from stationd.radiometry.sun import Sun
 from stationd.series import Array, Ints
@@ -32,7 +33,7 @@ class Quantity:
     """Quantities with the same chart share a pair of axes."""
     adds: Literal["mean", "energy", "sum", "direction"] = "mean"
     """Over a period: a mean; a mean and a total over daylight; a sum; or the direction of the mean vector."""
-    follows: Literal["global", "diffuse", "beam", "daylight"] | None = None
+    follows: Course | None = None
     """How it rises and falls through a day, which tells how much a gap has lost. None if the sun does not drive it."""
     decimals: int = 1
     """As many as are worth showing to a person."""
@@ -95,7 +96,7 @@ _ROWS = (
         "dhi",
         N_("diffuse irradiance"),
         limits=partial(_bsrn, "dhi"),
-        follows="diffuse",
+        follows="extraterrestrial",
         standard_name="surface_diffuse_downwelling_shortwave_flux_in_air",
     ),
     _irradiance(

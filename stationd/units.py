@@ -8,6 +8,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, WithJsonSchema
 
+from stationd.messages import N_, _
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -36,6 +38,12 @@ BASE = {
     "frequency": "Hz",
     "count": "counts",
 }
+_DIMENSIONS = (
+    *(N_("voltage"), N_("current"), N_("resistance"), N_("length"), N_("irradiance"), N_("irradiation")),
+    *(N_("temperature"), N_("pressure"), N_("percent"), N_("duration"), N_("angle"), N_("speed")),
+    *(N_("photon flux"), N_("photons"), N_("frequency"), N_("count")),
+)
+"""For translators: a message names a dimension as `_(dimension)`."""
 TOTALS = {"irradiance": "irradiation", "photon flux": "photons"}
 """The dimension of a flux once it is summed over time."""
 
@@ -129,19 +137,19 @@ def split_number(text: object) -> tuple[float, str]:
     """Split `7,63 µV` into its number and the rest."""
     match = _NUMBER.fullmatch(_plain(str(text)))
     if isinstance(text, bool) or not match:
-        raise ValueError(f'"{text}" does not start with a number')
+        raise ValueError(_('"{text}" does not start with a number', text=text))
     if re.match(r"[.,]\d", match[3]):
-        raise ValueError(f'"{text}" has a thousands separator: leave it out')
+        raise ValueError(_('"{text}" has a thousands separator: leave it out', text=text))
     value = float(match[1].replace(",", ".")) * 10.0 ** max(-300, min(300, int(match[2] or 0)))
     if not math.isfinite(value):
-        raise ValueError(f'"{text}" is too large')
+        raise ValueError(_('"{text}" is too large', text=text))
     return value, match[3]
 
 
 def parse_number(text: object) -> float:
     value, rest = split_number(text)
     if rest:
-        raise ValueError(f'"{text}" should be a plain number, without a unit')
+        raise ValueError(_('"{text}" should be a plain number, without a unit', text=text))
     return value
 
 
@@ -149,10 +157,23 @@ def parse_quantity(text: object, dimension: str, example: str) -> float:
     """The value in its dimension's base unit."""
     value, rest = split_number(text)
     if not rest:
-        raise ValueError(f'"{text}" has no unit. Write it as "{text} {example}", or with the unit that you mean')
+        raise ValueError(
+            _(
+                '"{text}" has no unit. Write it as "{text} {example}", or with the unit that you mean',
+                text=text,
+                example=example,
+            )
+        )
     unit = find_unit(rest)
     if unit is None or unit.dimension != dimension:
-        raise ValueError(f'"{rest}" is not a unit of {dimension}. Use one such as {example}')
+        raise ValueError(
+            _(
+                '"{rest}" is not a unit of {dimension}. Use one such as {example}',
+                rest=rest,
+                dimension=_(dimension),
+                example=example,
+            )
+        )
     return value * unit.scale + unit.offset
 
 
@@ -174,9 +195,9 @@ def parse_sensitivity(text: object) -> Sensitivity:
     """Read `7.63 uV/(W/m2)`, `96.6 uA/(1000 W/m2)`, `7.63 uV W-1 m2` or the inverse, `131 (W/m2)/mV`."""
     value, rest = split_number(text)
     if not rest:
-        raise ValueError(f'"{text}" has no unit. Copy it from the certificate, as in "{text} uV/(W/m2)"')
+        raise ValueError(_('"{text}" has no unit. Copy it from the certificate, as in "{text} uV/(W/m2)"', text=text))
     if value <= 0:
-        raise ValueError(f'"{text}" must be above zero')
+        raise ValueError(_('"{text}" must be above zero', text=text))
     key = re.sub(r"per|por", "/", _key(rest))
     # A quantum sensor's certificate has the same forms, with photons in place of watts.
     key, photons = re.subn(r"u(?:mol|e)(?:/m2/?s|/s/?m2|m-2s-1|s-1m-2)", "w/m2", key)
@@ -188,7 +209,9 @@ def parse_sensitivity(text: object) -> Sensitivity:
     elif match := re.fullmatch(rf"{light}/{signal}", key):
         ratio = 1 / value
     if not match or not ratio:
-        raise ValueError(f'"{rest}" is not a unit of sensitivity. Use one such as uV/(W/m2) or uA/(1000 W/m2)')
+        raise ValueError(
+            _('"{rest}" is not a unit of sensitivity. Use one such as uV/(W/m2) or uA/(1000 W/m2)', rest=rest)
+        )
     unit = _UNITS[match["signal"]]
     # Rounding makes every spelling of one certificate the same number, to the last bit.
     rounded = float(f"{ratio * unit.scale / (1000 if match['kilo'] else 1):.14g}")
@@ -199,7 +222,7 @@ def _positive(dimension: str, example: str) -> BeforeValidator:
     def parse(text: object) -> float:
         value = parse_quantity(text, dimension, example)
         if value <= 0:
-            raise ValueError(f'"{text}" must be above zero')
+            raise ValueError(_('"{text}" must be above zero', text=text))
         return float(f"{value:.14g}")
 
     return BeforeValidator(parse)

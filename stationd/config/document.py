@@ -15,6 +15,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from stationd.config.problems import ConfigError, Report, Where
 from stationd.errors import UsageError
+from stationd.messages import _, message_of
 
 MAX_BYTES = 1_000_000
 MAX_VALUES = 50_000
@@ -31,9 +32,11 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise UsageError(f"{path}: {error.strerror}. `stationd init` writes a station file") from None
+        raise UsageError(
+            _("{path}: {cause}. `stationd init` writes a station file", path=path, cause=message_of(error))
+        ) from None
     if len(data) > MAX_BYTES:
-        raise UsageError(f"{path}: larger than 1 MB, which no station file is. Is this the right file?")
+        raise UsageError(_("{path}: larger than 1 MB, which no station file is. Is this the right file?", path=path))
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return data.decode("utf-32", "replace")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -54,20 +57,24 @@ def parse(text: str, report: Report) -> Any:
     try:
         return builder.document()
     except _Refused as refusal:
-        report.error((), str(refusal), builder.line)
+        report.error((), message_of(refusal), builder.line)
     except MarkedYAMLError as error:
         # Only the parser's own words: its excerpt of the file could hold a password.
         line = (error.problem_mark or error.context_mark).line + 1
-        hint = "Check the indentation, and put quotes around text that holds `: ` or starts with a sign such as %"
+        hint = _("Check the indentation, and put quotes around text that holds `: ` or starts with a sign such as %")
         if "\t" in "".join(text.split("\n")[line - 1 : line]):
-            hint = "YAML does not allow tabs: use spaces"
+            hint = _("YAML does not allow tabs: use spaces")
         elif error.context_mark and "flow" in str(error.context):
             line = error.context_mark.line + 1
-            hint = "Check the brackets that start on this line. Inside them, put quotes around text with `: `, # or ${"
-        report.error((), f"not valid YAML: {error.problem}. {hint}", line)
+            hint = _(
+                "Check the brackets that start on this line. Inside them, "
+                "put quotes around text with `: `, # or {variable}",
+                variable="${",
+            )
+        report.error((), _("not valid YAML: {problem}. {hint}", problem=error.problem, hint=hint), line)
     except YAMLError as error:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
-        report.error((), "not a text file: it holds control characters", line)
+        report.error((), _("not a text file: it holds control characters"), line)
     raise ConfigError(report.errors)
 
 
@@ -86,7 +93,7 @@ class _Builder:
             if isinstance(event, events.NodeEvent):
                 value = self._node(event, ())
                 if tree is not None and value is not None:
-                    raise _Refused("a second YAML document starts here: remove the `---` line above it")
+                    raise _Refused(_("a second YAML document starts here: remove the `---` line above it"))
                 tree = tree or value
         return tree
 
@@ -97,11 +104,11 @@ class _Builder:
         self.size += 1
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
-                raise _Refused(f"*{event.anchor} refers to no earlier &{event.anchor}")
+                raise _Refused(_("*{anchor} refers to no earlier &{anchor}", anchor=event.anchor))
             value, size = self.anchors[event.anchor]
             self.size += size
         elif len(where) > MAX_DEPTH:
-            raise _Refused(f"settings are nested more than {MAX_DEPTH} deep")
+            raise _Refused(_("settings are nested more than {max_depth} deep", max_depth=MAX_DEPTH))
         elif isinstance(event, events.ScalarEvent):
             value = None if not event.style and event.value in ("", "~", "null") else event.value.strip()
             self.size += len(event.value) // 100
@@ -110,7 +117,7 @@ class _Builder:
         else:
             value = self._mapping(where, flow=bool(event.flow_style))
         if self.size > MAX_VALUES:
-            raise _Refused(f"more than {MAX_VALUES:,} values, counting what aliases repeat: too many for a station")
+            raise _Refused(_("more than 50,000 values, counting what aliases repeat: too many for a station"))
         if event.anchor and not isinstance(event, events.AliasEvent):
             self.anchors[event.anchor] = value, self.size - before
         return value
@@ -126,7 +133,7 @@ class _Builder:
         for event in self._children():
             self.line = line = event.start_mark.line + 1
             if not isinstance(event, events.ScalarEvent):
-                raise _Refused("a setting's name must be plain text")
+                raise _Refused(_("a setting's name must be plain text"))
             key = event.value
             first = self.report.lines.setdefault((*where, key), line)
             value_event = next(self.stream)
@@ -146,8 +153,17 @@ class _Builder:
                     merged = (self.report.mapping(source, (*where, key)) or {}) | merged
             elif key in own:
                 section = not where or isinstance(value, list)
-                advice = "Put all its entries under the first" if section else "Rename or remove one"
-                self.report.error(where, f'duplicate name "{key}", first used on line {first}. {advice}', line)
+                advice = _("Put all its entries under the first") if section else _("Rename or remove one")
+                self.report.error(
+                    where,
+                    _(
+                        'duplicate name "{key}", first used on line {first}. {advice}',
+                        key=key,
+                        first=first,
+                        advice=advice,
+                    ),
+                    line,
+                )
             else:
                 own[key] = value
         # A channel or instrument with nothing under it is a mistake to report, not a setting to leave out.
@@ -165,5 +181,7 @@ def _continues(key: str, value: object, rest: str) -> bool:
 def _stray(entry: str) -> str:
     """Only the entry's first word is quoted, as the rest could be a password."""
     if setting := re.match(r"([a-z_]+)[:=\s]", entry):
-        return f'write "{setting[1]}: " with a colon and a space before its value'
-    return "a value here has no setting's name. Write a list as [a, b], and put quotes around text that holds a comma"
+        return _('write "{setting}: " with a colon and a space before its value', setting=setting[1])
+    return _(
+        "a value here has no setting's name. Write a list as [a, b], and put quotes around text that holds a comma"
+    )

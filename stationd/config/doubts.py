@@ -9,7 +9,8 @@ from itertools import combinations
 from stationd.config.model import Channel, Instrument, Station
 from stationd.config.problems import Report, suggest
 from stationd.config.sections import IRRADIANCES
-from stationd.messages import _
+from stationd.messages import N_, _
+from stationd.methods.fields import either
 from stationd.periods import HOUR, local
 from stationd.units import find_unit
 from stationd_drivers import Reading
@@ -39,7 +40,11 @@ def warn_of_doubts(station: Station, report: Report) -> None:
         if not re.match(r"\w+://|\$\{", url.get_secret_value()):
             report.warn(
                 ("alerts", "urls", index),
-                "this is not a URL, so it gets no alerts. For e-mail, write mailtos://USER:${PASSWORD}@HOST?to=ADDRESS",
+                _(
+                    "this is not a URL, so it gets no alerts. For e-mail, write "
+                    "mailtos://USER:{password}@HOST?to=ADDRESS",
+                    password="${PASSWORD}",
+                ),
             )
     for index, exclusion in enumerate(station.exclusions):
         if exclusion.until is None and exclusion.start is not None:
@@ -48,14 +53,19 @@ def warn_of_doubts(station: Station, report: Report) -> None:
                 _(
                     "this exclusion has no end, so every value from {start} on is left out of the results. "
                     "Add `until:` when the fault is mended",
-                    start=f"{local(exclusion.start, station.zone):%Y-%m-%d %H:%M}",
+                    start=local(exclusion.start, station.zone).strftime("%Y-%m-%d %H:%M"),
                 ),
             )
     subjects = [*station.channels, *station.instruments]
     for subject in (entry.partition("/")[2] for entry in station.watch.ignore):
         if subject and subject not in subjects:
             report.warn(
-                ("watch", "ignore"), f'there is no channel or instrument "{subject}". {suggest(subject, subjects)}'
+                ("watch", "ignore"),
+                _(
+                    'there is no channel or instrument "{subject}". {hint}',
+                    subject=subject,
+                    hint=suggest(subject, subjects),
+                ),
             )
 
 
@@ -64,11 +74,9 @@ def _place(station: Station, report: Report) -> None:
         report.warn(("station", "longitude"), doubt)
     latitude, city = station.site.latitude, _latitude_of(station.zone)
     if latitude * city < 0 and min(abs(latitude), abs(city)) > EQUATORIAL:
-        side, other = ("north", "south") if latitude > 0 else ("south", "north")
-        report.warn(
-            ("station", "latitude"),
-            f"this is {side} of the equator, but {station.zone} is {other} of it. South is negative",
-        )
+        north = N_("this is north of the equator, but {zone} is south of it. South is negative")
+        south = N_("this is south of the equator, but {zone} is north of it. South is negative")
+        report.warn(("station", "latitude"), _(north if latitude > 0 else south, zone=str(station.zone)))
 
 
 def _far_from_the_sun(zone: tzinfo, longitude: float) -> str | None:
@@ -77,10 +85,13 @@ def _far_from_the_sun(zone: tzinfo, longitude: float) -> str | None:
     apart = abs((hours - longitude / 15 + 12) % 24 - 12)
     if not hours or apart <= MOST_HOURS_FROM_THE_SUN:  # UTC is kept anywhere
         return None
-    named = f"{zone}, which is UTC{hours:+g}," if "/" in str(zone) else str(zone)
-    return (
-        f"{named} is {apart:.1f} h from the sun's time at longitude {longitude:.1f}. "
-        "Check both signs: west of Greenwich, both are negative"
+    named = _("{zone}, which is UTC{hours:+g},", zone=str(zone), hours=hours) if "/" in str(zone) else str(zone)
+    return _(
+        "{named} is {apart:.1f} h from the sun's time at longitude {longitude:.1f}. Check both signs: "
+        "west of Greenwich, both are negative",
+        named=named,
+        apart=apart,
+        longitude=longitude,
     )
 
 
@@ -98,7 +109,11 @@ def _shared_inputs(station: Station, instrument: Instrument, report: Report) -> 
         if first.quantity != second.quantity and instrument.inputs[first.name] == instrument.inputs[second.name]:
             report.warn(
                 ("channels", second.name, "input"),
-                f"{first.name} reads this input too, as {first.quantity}. Check which of them is wired to it",
+                _(
+                    "{name} reads this input too, as {quantity}. Check which of them is wired to it",
+                    name=first.name,
+                    quantity=first.quantity,
+                ),
             )
 
 
@@ -108,7 +123,10 @@ def _sensitivities(channel: Channel, report: Report) -> None:
         if signal and signal.dimension == "voltage" and not SENSITIVITIES[0] <= signal.value <= SENSITIVITIES[1]:
             report.warn(
                 ("channels", channel.name, "calibrations", index),
-                f"this comes to {signal}, where most radiometers give 5 to 100. Check the certificate's units",
+                _(
+                    "this comes to {signal}, where most radiometers give 5 to 100. Check the certificate's units",
+                    signal=signal,
+                ),
             )
 
 
@@ -117,20 +135,33 @@ def _polled(channel: Channel, full_scale: Reading | None, report: Report) -> Non
     if channel.calibrations and not channel.calibration_at(now):
         report.warn(
             (*where, "calibrations"),
-            f"the first one starts after today, {local(now, report.context['zone']):%Y-%m-%d}. "
-            "Until then the readings are `uncalibrated`",
+            _(
+                "the first one starts after today, {date}. Until then the readings are `uncalibrated`",
+                date=local(now, report.context["zone"]).date(),
+            ),
         )
     if not full_scale or channel.raw_unit:
         return
     wanted, read = find_unit(channel.calibrated_unit(now)), find_unit(full_scale.unit)
     if wanted and not (channel.calibrations or channel.sensor or (read and read.dimension == wanted.dimension)):
-        cure = "`sensor: lm35` or `calibrations:`" if channel.quantity == "temperature" else "`calibrations:`"
-        report.warn(where, f"its readings are in {full_scale.unit}, and stay `uncalibrated` until it has {cure}")
+        cure = either(["`sensor: lm35`", "`calibrations:`"]) if channel.quantity == "temperature" else "`calibrations:`"
+        report.warn(
+            where,
+            _(
+                "its readings are in {unit}, and stay `uncalibrated` until it has {cure}",
+                unit=full_scale.unit,
+                cure=cure,
+            ),
+        )
     signal = channel.calibrations[-1].signal if channel.calibrations else None
     highest = HOT_LM35_VOLTS if channel.sensor else signal.value * FULL_SUN if signal else 0
     if full_scale.unit == "V" and highest > full_scale.value:
         report.warn(
             where,
-            f"its sensor gives up to {highest:.3g} V, but its input overloads above {full_scale.value:g} V, "
-            "and those readings are lost. Raise its `range`",
+            _(
+                "its sensor gives up to {highest:.3g} V, but its input overloads above {value:g} V, and those "
+                "readings are lost. Raise its `range`",
+                highest=highest,
+                value=full_scale.value,
+            ),
         )

@@ -27,6 +27,7 @@ from stationd.config.values import check_name, expand
 from stationd.config.watch import AlertSettings, WatchSettings
 from stationd.config.web import WebSettings
 from stationd.errors import UsageError
+from stationd.messages import N_, _, match_language, message_of
 from stationd.radiometry.sun import Site
 
 DEFAULT_PATHS = (Path("station.yaml"), Path("/etc/stationd/station.yaml"))
@@ -39,7 +40,7 @@ def load_station(path: str | Path | None = None, *, draft: bool = False) -> Stat
     """
     path = path or os.environ.get("STATIOND_CONFIG") or next((p for p in DEFAULT_PATHS if p.exists()), None)
     if path is None:
-        raise UsageError("no station file here. Name one with -c FILE, or write one with `stationd init`")
+        raise UsageError(_("no station file here. Name one with -c FILE, or write one with `stationd init`"))
     return parse_station(document.read_text(Path(path)), Path(path), draft=draft)
 
 
@@ -50,7 +51,7 @@ def parse_station(text: str, path: Path, *, draft: bool = False) -> Station:
     if draft and isinstance(tree, dict):
         tree.setdefault("channels", {})
     elif isinstance(tree, dict) and tree.get("channels") == {}:
-        report.error(("channels",), "at least one is needed")
+        report.error(("channels",), _("at least one is needed"))
     station = _build(tree, path.absolute(), report)
     warn_of_doubts(station, report)
     return replace(station, warnings=tuple(sorted(report.warnings)))
@@ -72,10 +73,10 @@ def station_from_recipe(recipe: str) -> Station:
 
 def _build(tree: Any, path: Path, report: Report) -> Station:
     if not isinstance(tree, dict):
-        report.error((), "this is not a station file: it needs `station:`, `instruments:` and `channels:`")
+        report.error((), _("this is not a station file: it needs `station:`, `instruments:` and `channels:`"))
         raise ConfigError(report.errors)
     report.context.update(folder=path.parent, zone=UTC)
-    settings = report.validate(Document, tree, (), "a station file")
+    settings = report.validate(Document, tree, (), N_("a station file"))
     place = _read_place(tree["station"], report) if "station" in tree else None
 
     instrument_trees = _named(tree, "instruments", report)
@@ -104,7 +105,10 @@ def _build(tree: Any, path: Path, report: Report) -> Station:
     state = _state_folder(tree.get("state"), path.parent, report)
     database = _database_url(tree.get("database"), path.parent, report)
     if report.errors or not (settings and place and alerts and watch and web):
-        raise ConfigError(report.errors)
+        typed = tree.get("station")
+        raise ConfigError(
+            report.errors, match_language(str(typed.get("language"))) if isinstance(typed, dict) else None
+        )
 
     recipe = {key: tree[key] for key in ("station", "instruments", "channels", "exclusions") if key in tree}
     recipe["station"] = {key: value for key, value in tree["station"].items() if key != "language"}
@@ -134,7 +138,7 @@ def _build(tree: Any, path: Path, report: Report) -> Station:
 def _read_place(tree: Any, report: Report) -> Place | None:
     place = report.validate(Place, tree, ("station",), "station")
     if place and place.timezone is None:
-        report.warn(("station",), "no `timezone:`, so dates and days are in UTC")
+        report.warn(("station",), _("no `timezone:`, so dates and days are in UTC"))
     if place and place.timezone is not None:
         report.context["zone"] = place.timezone
     return place
@@ -148,9 +152,11 @@ def _named(tree: Mapping[str, Any], section: str, report: Report) -> dict[str, d
         try:
             check_name(name)
         except ValueError as error:
-            report.error((section, name), str(error))
+            report.error((section, name), message_of(error))
         if twin := next((other for other in found if other.lower() == name.lower()), None):
-            report.error((section, name), f'duplicate name: it differs from "{twin}" only in case. Rename one')
+            report.error(
+                (section, name), _('duplicate name: it differs from "{twin}" only in case. Rename one', twin=twin)
+            )
         if (settings := report.mapping(entry, (section, name))) is not None:
             found[name] = settings
     return found
@@ -159,10 +165,13 @@ def _named(tree: Mapping[str, Any], section: str, report: Report) -> dict[str, d
 def _read_exclusions(tree: Any, channels: Mapping[str, Any], report: Report) -> tuple[Exclusion, ...]:
     found = []
     for where, entry in report.items(tree, ("exclusions",)):
-        if exclusion := report.validate(Exclusion, entry, where, "an exclusion"):
+        if exclusion := report.validate(Exclusion, entry, where, N_("an exclusion")):
             found.append(exclusion)
             for name in (name for name in exclusion.channels if name not in channels):
-                report.error((*where, "channels"), f'there is no channel "{name}". {suggest(name, channels)}')
+                report.error(
+                    (*where, "channels"),
+                    _('there is no channel "{name}". {hint}', name=name, hint=suggest(name, channels)),
+                )
     return tuple(found)
 
 
@@ -172,28 +181,30 @@ def _state_folder(typed: Any, folder: Path, report: Report) -> Path:
     try:
         state = _resolved(expand(typed) if isinstance(typed, str) else default, folder)
     except ValueError as error:
-        report.error(("state",), str(error))
+        report.error(("state",), message_of(error))
         return folder
     with suppress(OSError):  # the service's folder may be closed to this user
         if state.is_file():
-            report.error(("state",), f"{state} is a file. Name a folder")
+            report.error(("state",), _("{state} is a file. Name a folder", state=state))
     return state
 
 
 def _resolved(path: str, folder: Path) -> Path:
     if variable := re.match(r"\$(\w+)", path):
-        raise ValueError(f"write the variable with braces, as ${{{variable[1]}}}")
+        raise ValueError(_("write the variable with braces, as ${{{variable}}}", variable=variable[1]))
     try:
         return folder / Path(path).expanduser()
     except RuntimeError:
-        raise ValueError(f"there is no home folder for {Path(path).parts[0]}. Write the whole path") from None
+        raise ValueError(
+            _("there is no home folder for {user}. Write the whole path", user=Path(path).parts[0])
+        ) from None
 
 
 def _database_url(typed: Any, folder: Path, report: Report) -> str | None:
     try:
         return database_url(typed, folder) if isinstance(typed, str) else None
     except ValueError as error:
-        report.error(("database",), str(error))
+        report.error(("database",), message_of(error))
         return None
 
 
@@ -204,6 +215,6 @@ def database_url(typed: str, folder: Path) -> str:
         return f"sqlite:///{_resolved(match[1], folder)}"
     if match := re.fullmatch(r"postgres(?:ql)?(?:\+psycopg2?)?://(.*)", url):
         if match[1].partition("?")[0].count("@") > 1:  # the password's tail would be taken for the host, and shown
-            raise ValueError("write each @ in the user's name or the password as %40")
+            raise ValueError(_("write each @ in the user's name or the password as %40"))
         return f"postgresql://{match[1]}"
-    raise ValueError("write sqlite:///FILE (three slashes) or postgresql://USER@HOST/NAME")
+    raise ValueError(_("write sqlite:///FILE (three slashes) or postgresql://USER@HOST/NAME"))

@@ -140,7 +140,7 @@ class Instrument:
 
     def new_driver(self) -> Driver[Any, Any]:
         if self.driver_class is None:
-            raise UsageError(f"{self.name} is never polled: `stationd import` fills it")
+            raise UsageError(_("{name} is never polled: `stationd import` fills it", name=self.name))
         return self.driver_class(self.settings, self.inputs)
 
 
@@ -188,15 +188,26 @@ class Station:
         return [exclusion for exclusion in self.exclusions if exclusion.until is None]
 
     def channel(self, name: str) -> Channel:
-        if (present := self.present_name(name)) != name:
-            raise UsageError(_('the channel "{name}" is now called "{present}"', name=name, present=present))
         if name not in self.channels:
-            raise UsageError(f'{self.path.name} has no channel "{name}". {suggest(name, self.channels)}')
+            raise self.unknown_channel(name, self.channels)
         return self.channels[name]
+
+    def unknown_channel(self, name: str, known: Iterable[str]) -> UsageError:
+        if (present := self.present_name(name)) != name:
+            return UsageError(_('the channel "{name}" is now called "{present}"', name=name, present=present))
+        hint = suggest(name, known)
+        return UsageError(_('{file} has no channel "{name}". {hint}', file=self.path.name, name=name, hint=hint))
 
     def instrument(self, name: str) -> Instrument:
         if name not in self.instruments:
-            raise UsageError(f'{self.path.name} has no instrument "{name}". {suggest(name, self.instruments)}')
+            raise UsageError(
+                _(
+                    '{file} has no instrument "{name}". {hint}',
+                    file=self.path.name,
+                    name=name,
+                    hint=suggest(name, self.instruments),
+                )
+            )
         return self.instruments[name]
 
     def channels_of(self, instrument: str) -> list[Channel]:
@@ -217,6 +228,17 @@ class Station:
 
     def slowest(self, names: Iterable[str]) -> str:
         return max(names, key=self.interval)
+
+    def speed_of(self, name: str) -> str | None:
+        """The anemometer of a wind vane. On one instrument the first goes with the first, and so on."""
+        channel = self.channels.get(name)
+        if channel is None or channel.kind.adds != "direction":
+            return None
+        beside = self.channels_of(str(channel.instrument))
+        vanes, cups = (
+            [one.name for one in beside if one.quantity == kind] for kind in (channel.quantity, "wind_speed")
+        )
+        return dict(zip(vanes, cups, strict=False)).get(name) or self.primaries.get("wind_speed")
 
     def state_file(self, suffix: str) -> Path:
         return self.state / f"{self.name}.{suffix}"

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from stationd.docstrings import setting_help
 from stationd.errors import UsageError
+from stationd.messages import N_, _, joined, message_of, translate
 
 Where = tuple[str | int, ...]
 """The keys and list positions that lead to a place in the file."""
@@ -23,24 +24,37 @@ class Problem:
     where: str
     message: str
 
+    @property
+    def text(self) -> str:
+        """With its place. Unlike `str`, it can still be translated."""
+        return joined(": ", (part for part in (f"{self.file}:{self.line}", self.where, self.message) if part))
+
     def __str__(self) -> str:
-        return ": ".join(part for part in (f"{self.file}:{self.line}", self.where, self.message) if part)
+        return self.text
 
 
 class ConfigError(UsageError):
-    def __init__(self, problems: Iterable[Problem]) -> None:
+    def __init__(self, problems: Iterable[Problem], language: str | None = None) -> None:
         self.problems = sorted(set(problems))
-        super().__init__("\n".join(map(str, self.problems)))
+        self.language = language
+        """The one that the file asks for, if that much of it could be read."""
+        super().__init__(joined("\n", (problem.text for problem in self.problems)))
+
+
+def nearest(word: object, choices: Iterable[str]) -> str | None:
+    by_lower = {choice.lower(): choice for choice in choices}
+    typed = str(word).lower()[:100]
+    swapped = [choice for choice in by_lower if sorted(choice) == sorted(typed)]  # the commonest slip
+    near = swapped or difflib.get_close_matches(typed, by_lower, n=1)
+    return by_lower[near[0]] if near else None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or all of them."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    typed = str(word).lower()[:100]
-    swapped = [choice for choice in by_lower if sorted(choice) == sorted(typed)]  # the commonest slip
-    if near := swapped or difflib.get_close_matches(typed, by_lower, n=1):
-        return f'Did you mean "{by_lower[near[0]]}"?'
-    return f"Choose from: {', '.join(by_lower.values())}." if by_lower else "There are none to choose from."
+    choices = list(dict.fromkeys(choices))
+    if near := nearest(word, choices):
+        return _('Did you mean "{choice}"?', choice=near)
+    return _("Choose from: {choices}.", choices=", ".join(choices)) if choices else _("There are none to choose from.")
 
 
 def keys_of(model: type[BaseModel]) -> list[str]:
@@ -71,7 +85,7 @@ class Report:
     def mapping(self, tree: object, where: Where) -> dict[str, Any] | None:
         if isinstance(tree, dict):
             return tree
-        self.error(where, "expected settings written as `key: value`, indented under this line")
+        self.error(where, _("expected settings written as `key: value`, indented under this line"))
         return None
 
     def items(self, tree: object, where: Where) -> list[tuple[Where, Any]]:
@@ -91,7 +105,11 @@ class Report:
         misspelt = set()
         for key in (key for key in settings if key not in known):
             meant = _SYNONYMS[key] if _SYNONYMS.get(key) in known else key
-            self.error(where, f'"{key}" is not a setting of {what}. {suggest(meant, known)}', self.line((*where, key)))
+            self.error(
+                where,
+                _('"{key}" is not a setting of {what}. {hint}', key=key, what=_(what), hint=suggest(meant, known)),
+                self.line((*where, key)),
+            )
             misspelt.update(difflib.get_close_matches(meant.lower(), known, n=1))
         own = {key: value for key, value in settings.items() if key in keys_of(model)}
         try:
@@ -108,27 +126,47 @@ class Report:
         place, kind = (*where, *error["loc"]), error["type"]
         if kind == "missing":
             hint = setting_help(model).get(str(place[-1]))
-            self.error(place[:-1], f'"{place[-1]}" is missing' + (f". {hint}" if hint else ""))
+            self.error(place[:-1], joined(". ", [_('"{key}" is missing', key=place[-1]), *([_(hint)] if hint else [])]))
         elif kind == "extra_forbidden":
             choices = [key for field in model.model_fields.values() for key in _nested_keys(field.annotation)]
             self.error(
-                place[:-1], f'"{place[-1]}" is not a setting here. {suggest(place[-1], choices)}', self.line(place)
+                place[:-1],
+                _('"{key}" is not a setting here. {hint}', key=place[-1], hint=suggest(place[-1], choices)),
+                self.line(place),
             )
         elif kind == "literal_error":
             choices = [choice.strip(" '") for choice in error["ctx"]["expected"].replace(" or ", ",").split(",")]
-            self.error(place, f'"{error["input"]}" is not allowed. {suggest(error["input"], choices)}')
+            self.error(
+                place,
+                _('"{typed}" is not allowed. {hint}', typed=error["input"], hint=suggest(error["input"], choices)),
+            )
+        elif kind in _PLAIN:
+            self.error(place, _(_PLAIN[kind], **error.get("ctx", {})))
+        elif isinstance(cause := error.get("ctx", {}).get("error"), ValueError):
+            self.error(place, translate(message_of(cause)))
         else:
-            self.error(place, _PLAIN.get(kind, error["msg"].removeprefix("Value error, ")))
+            self.error(place, error["msg"])
 
 
 _SYNONYMS = {"address": "resource", "resource": "address", "to": "until", "end": "until", "start": "from"}
 """Words that are right elsewhere, and too unlike the setting to be suggested by their spelling."""
 
 _PLAIN = {
-    "string_type": "expected one value, not a list or a group of settings",
-    "bool_parsing": "write true or false",
-    "int_parsing": "expected a whole number",
-    "tuple_type": "expected a list, as in [a, b]",
+    "string_type": N_("expected one value, not a list or a group of settings"),
+    "bool_parsing": N_("write true or false"),
+    "bool_type": N_("write true or false"),
+    "int_parsing": N_("expected a whole number"),
+    "int_type": N_("expected a whole number"),
+    "float_parsing": N_("expected a number"),
+    "float_type": N_("expected a number"),
+    "tuple_type": N_("expected a list, as in [a, b]"),
+    "list_type": N_("expected a list, as in [a, b]"),
+    "dict_type": N_("expected settings written as `key: value`, indented under this line"),
+    "model_type": N_("expected settings written as `key: value`, indented under this line"),
+    "greater_than": N_("Input should be greater than {gt}"),
+    "greater_than_equal": N_("Input should be greater than or equal to {ge}"),
+    "less_than": N_("Input should be less than {lt}"),
+    "less_than_equal": N_("Input should be less than or equal to {le}"),
 }
 
 

@@ -23,6 +23,7 @@ from stationd.config.values import (
     Zone,
 )
 from stationd.config.watch import Language, parse_language
+from stationd.messages import _
 from stationd.periods import parse_duration
 from stationd.quantities import QUANTITIES
 from stationd.units import (
@@ -93,12 +94,14 @@ class Gain:
 def _gain(text: object) -> Gain:
     value, rest = split_number(text)
     if value == 0:
-        raise ValueError("a gain of zero would erase the signal")
+        raise ValueError(_("a gain of zero would erase the signal"))
     if not rest:
         return Gain(value)
-    gives, _, per = rest.rpartition("/")
+    gives, _slash, per = rest.rpartition("/")
     if not (find_unit(gives) and find_unit(per)):
-        raise ValueError(f'"{rest}" is not a unit of gain. Use a plain number, or a unit such as degC/V or (W/m2)/mV')
+        raise ValueError(
+            _('"{rest}" is not a unit of gain. Use a plain number, or a unit such as degC/V or (W/m2)/mV', rest=rest)
+        )
     return Gain(value, find_unit(per), find_unit(gives), gives.strip(" ()"))
 
 
@@ -111,7 +114,9 @@ class Offset:
 def _offset(text: object) -> Offset:
     value, rest = split_number(text)
     if rest and not find_unit(rest):
-        raise ValueError(f'"{rest}" is not a unit that stationd knows. Use a plain number, in the quantity\'s unit')
+        raise ValueError(
+            _('"{rest}" is not a unit that stationd knows. Use a plain number, in the quantity\'s unit', rest=rest)
+        )
     return Offset(value, find_unit(rest))
 
 
@@ -138,11 +143,11 @@ class Calibration(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if self.sensitivity and self.gain:
-            raise ValueError("give a sensitivity or a gain, not both")
+            raise ValueError(_("give a sensitivity or a gain, not both"))
         if not (self.sensitivity or self.gain or self.offset or self.unit):
-            raise ValueError('give a sensitivity, as in "7.63 uV/(W/m2)", or a gain and an offset')
+            raise ValueError(_('give a sensitivity, as in "7.63 uV/(W/m2)", or a gain and an offset'))
         if self.shunt and not (self.sensitivity and self.sensitivity.dimension == "current"):
-            raise ValueError('a shunt goes with a current output, as in "96.6 uA/(1000 W/m2)". Remove it here')
+            raise ValueError(_('a shunt goes with a current output, as in "96.6 uA/(1000 W/m2)". Remove it here'))
         return self
 
     @property
@@ -162,7 +167,7 @@ class Dated(Section):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.start is not None and self.until is not None and self.until <= self.start:
-            raise ValueError('dates out of order: "until" must come after "from". A date alone means its midnight')
+            raise ValueError(_('dates out of order: "until" must come after "from". A date alone means its midnight'))
         return self
 
     @property
@@ -184,15 +189,15 @@ class Exclusion(Dated):
     @model_validator(mode="after")
     def _bounded(self) -> Self:
         if self.start is None and self.until is None:
-            raise ValueError('give "from", "until" or both')
+            raise ValueError(_('give "from", "until" or both'))
         if "channels" in self.model_fields_set and not self.channels:
-            raise ValueError('"channels" is empty. Name some, or remove it to exclude every channel')
+            raise ValueError(_('"channels" is empty. Name some, or remove it to exclude every channel'))
         return self
 
 
 def _limits(limits: tuple[float, ...]) -> tuple[float, ...]:
     if len(limits) != 2 or limits[0] >= limits[1]:
-        raise ValueError("write the lowest and the highest possible value, with decimal points, as in [-5.5, 1500]")
+        raise ValueError(_("write the lowest and the highest possible value, with decimal points, as in [-5.5, 1500]"))
     return limits
 
 

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationInfo
 
-from stationd.config.problems import suggest
+from stationd.config.problems import nearest, suggest
+from stationd.messages import _
 from stationd.periods import parse_duration, parse_interval, parse_time
 from stationd.units import TEXT, TEXT_OR_NUMBER, find_unit, parse_number, parse_quantity, split_number
 
@@ -25,7 +26,7 @@ def expand(text: str) -> str:
 
     def lookup(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
-            raise ValueError(f"the environment variable {match[1]} is not set")
+            raise ValueError(_("the environment variable {name} is not set", name=match[1]))
         return os.environ[match[1]]
 
     return re.sub(r"\$\{(\w+)\}", lookup, text)
@@ -42,9 +43,10 @@ def parse_zone(text: object) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        hint = suggest(name, sorted(available_timezones()))
-        hint = hint if hint.startswith("Did") else "Write a name like America/Sao_Paulo, or an offset like UTC-03:00."
-        raise ValueError(f'"{text}" is not a time zone. {hint}') from None
+        zones = sorted(available_timezones())
+        general = _("Write a name like America/Sao_Paulo, or an offset like UTC-03:00.")
+        hint = suggest(name, zones) if nearest(name, zones) else general
+        raise ValueError(_('"{text}" is not a time zone. {hint}', text=text, hint=hint)) from None
 
 
 def parse_coordinate(text: object, positive: str, negative: str, limit: int) -> float:
@@ -57,13 +59,27 @@ def parse_coordinate(text: object, positive: str, negative: str, limit: int) -> 
     )
     side = match[5][:1].upper() if match else ""
     if not match or side not in positive + negative:
-        raise ValueError(f'"{text}" is not a coordinate. Write it like -31.8756 or 31°52\'32"{negative[0]}')
+        raise ValueError(
+            _(
+                '"{text}" is not a coordinate. Write it like -31.8756 or 31°52\'32"{negative}',
+                text=text,
+                negative=negative[0],
+            )
+        )
     if side and match[1]:
-        raise ValueError(f'"{text}" has both a sign and a letter. Keep one: {negative[0]} means negative')
+        raise ValueError(
+            _(
+                '"{text}" has both a sign and a letter. Keep one: {negative} means negative',
+                text=text,
+                negative=negative[0],
+            )
+        )
     degrees, minutes, seconds = (parse_number(part or 0) for part in match.group(2, 3, 4))
     value = degrees + minutes / 60 + seconds / 3600
     if value > limit or minutes >= 60 or seconds >= 60:
-        raise ValueError(f'"{text}" is out of range: at most {limit}°, with minutes and seconds under 60')
+        raise ValueError(
+            _('"{text}" is out of range: at most {limit}°, with minutes and seconds under 60', text=text, limit=limit)
+        )
     return -value if match[1] in ("-", "−") or (side and side in negative) else value
 
 
@@ -74,29 +90,31 @@ def _moment(text: object, info: ValidationInfo) -> int:
 def _altitude(text: object) -> float:
     metres = parse_quantity(text, "length", "m")
     if not -500 <= metres <= 9000:
-        raise ValueError(f'"{text}" is not a height on Earth')
+        raise ValueError(_('"{text}" is not a height on Earth', text=text))
     if re.match(r"\s*[1-9][.,]\d{3}\s*m", str(text)):
-        raise ValueError(f'"{text}" may have a thousands separator or a decimal mark. Write whole metres')
+        raise ValueError(_('"{text}" may have a thousands separator or a decimal mark. Write whole metres', text=text))
     return metres
 
 
 def _percent(text: object) -> float:
     value, unit = split_number(str(text).lstrip("±"))
     if unit != "%" or value < 0:
-        raise ValueError(f'"{text}" should be a percentage, as in 2%')
+        raise ValueError(_('"{text}" should be a percentage, as in 2%', text=text))
     return value / 100
 
 
 def check_unit(text: object) -> str:
     if find_unit(str(text)) is None:
-        raise ValueError(f'"{text}" is not a unit that stationd knows. Use one like V, mV, W/m2, kJ/m2, degC, hPa or h')
+        raise ValueError(
+            _('"{text}" is not a unit that stationd knows. Use one like V, mV, W/m2, kJ/m2, degC, hPa or h', text=text)
+        )
     return str(text)
 
 
 def check_name(text: object) -> str:
     """Names become file names and column titles, so they are kept plain."""
     if not isinstance(text, str) or not re.fullmatch(r"\w[\w .-]{0,62}", text):
-        raise ValueError(f'"{text}" cannot be a name. Use up to 63 letters, digits, _ and -')
+        raise ValueError(_('"{text}" cannot be a name. Use up to 63 letters, digits, _ and -', text=text))
     return text
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
+from stationd.messages import N_, _
 from stationd.methods.base import Array, Context, Outcome, Settings, correction
 from stationd.methods.fields import LIST_OR_MAPPING, Coefficients, Range, counted
 from stationd.radiometry import arrays
@@ -22,13 +23,14 @@ class Linear(Settings):
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         if bool(self.model_fields_set & {"gain", "offset"}) == bool(self.coefficients):
-            raise ValueError("give either gain and offset (or one of them), or coefficients")
+            raise ValueError(_("give either gain and offset (or one of them), or coefficients"))
         return self
 
 
-@correction("linear", source="the operator", valid="any value")
+@correction(
+    "linear", summary=N_("Multiply by a gain and add an offset."), source=N_("the operator"), valid=N_("any value")
+)
 def linear(value: Array, settings: Linear, context: Context) -> Outcome:
-    """Multiply by a gain and add an offset."""
     return Outcome(_finite(value, settings.coefficients or (settings.offset, settings.gain)))
 
 
@@ -39,9 +41,13 @@ class Polynomial(Settings):
     """The values that it was fitted on. Beyond them, the correction of the nearer edge is added."""
 
 
-@correction("polynomial", source="the operator", valid="any value, unless `valid` is set")
+@correction(
+    "polynomial",
+    summary=N_("Replace the value with a polynomial in it."),
+    source=N_("the operator"),
+    valid=N_("any value, unless `valid` is set"),
+)
 def polynomial(value: Array, settings: Polynomial, context: Context) -> Outcome:
-    """Replace the value with a polynomial in it."""
     if settings.valid is None:
         return Outcome(_finite(value, settings.coefficients))
     held, beyond = arrays.hold(value, settings.valid)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from stationd.messages import N_, _
 from stationd.methods.base import Array, Context, Needs, Outcome, Settings, correction
 from stationd.methods.factors import by_sky, long_mean, scaled
 from stationd.methods.fields import (
@@ -24,8 +25,6 @@ from stationd.radiometry.atmosphere import air_mass, standard_pressure
 from stationd.radiometry.sky import SCHEMES
 from stationd.radiometry.sun import clearness
 from stationd.units import Number
-
-_PESQUEIRA = "Pedrosa Filho and Gerônimo, for Pesqueira"
 
 
 class MeoAirMass(Settings):
@@ -53,7 +52,9 @@ class MeoAirMass(Settings):
     def _consistent(self) -> Self:
         own_classes = isinstance(self.coefficients, dict)
         if len(self.polynomials) > 1 and not own_classes and (self.coefficients or self.scheme != "escobedo"):
-            raise ValueError(f"by_sky needs coefficients under each of {', '.join(SCHEMES[self.scheme].names)}")
+            raise ValueError(
+                _("by_sky needs coefficients under each of {names}", names=", ".join(SCHEMES[self.scheme].names))
+            )
         return self
 
     def needs(self, quantity: str) -> dict[str, Needs]:
@@ -62,9 +63,13 @@ class MeoAirMass(Settings):
         return {"pressure": Needs("pressure", optional=True), **sky}
 
 
-@correction("meo_air_mass", source="Dal Pai et al. (2014), eqs. 8 to 12", valid="air mass 0.9 to 5.1; up to an hour")
+@correction(
+    "meo_air_mass",
+    summary=N_("Multiply by a polynomial in air mass, after `ring`."),
+    source=N_("Dal Pai et al. (2014), eqs. 8 to 12"),
+    valid=N_("air mass 0.9 to 5.1; up to an hour"),
+)
 def meo_air_mass(value: Array, settings: MeoAirMass, context: Context) -> Outcome:
-    """Multiply by a polynomial in air mass, after `ring`."""
     measured = context.inputs.get("pressure", np.full_like(value, np.nan))
     # A dead barometer reads 0, which is no pressure at any station.
     pressure = np.where((measured > 300) & (measured < 1100), measured, standard_pressure(context.site.altitude))
@@ -96,13 +101,17 @@ class BallSky(_ByClearness):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if min(class_factors(self.coefficients, self.scheme)) <= 0:
-            raise ValueError("each factor must be above zero")
+            raise ValueError(_("each factor must be above zero"))
         return self
 
 
-@correction("ball_sky", source=f"{_PESQUEIRA}, table 3", valid="means of up to an hour")
+@correction(
+    "ball_sky",
+    summary=N_("Multiply by a factor for the sky class, as under a shading ball."),
+    source=N_("Pedrosa Filho and Gerônimo, for Pesqueira, table 3"),
+    valid=N_("means of up to an hour"),
+)
 def ball_sky(value: Array, settings: BallSky, context: Context) -> Outcome:
-    """Multiply by a factor for the sky class, as under a shading ball."""
     kt = clearness(context.inputs["ghi"], context.sun)
     factor = by_sky(kt, settings.scheme, class_factors(settings.coefficients, settings.scheme))
     return scaled(value, factor, {"kt": kt}, due=context.sun.up, beyond=long_mean(context))
@@ -127,13 +136,22 @@ class BallKt(_ByClearness):
     def _consistent(self) -> Self:
         below, above = self.polynomials
         if below is above and "split" in self.model_fields_set:
-            raise ValueError("split needs two polynomials: write coefficients as {below: [...], above: [...]}")
+            raise ValueError(
+                _(
+                    "split needs two polynomials: write coefficients as {example}",
+                    example="{below: [...], above: [...]}",
+                )
+            )
         return self
 
 
-@correction("ball_kt", source=_PESQUEIRA, valid="Kt 0 to 1, with a jump at 0.75; means of up to an hour")
+@correction(
+    "ball_kt",
+    summary=N_("Multiply by a polynomial in the clearness index, as under a shading ball."),
+    source=N_("Pedrosa Filho and Gerônimo, for Pesqueira"),
+    valid=N_("Kt 0 to 1, with a jump at 0.75; means of up to an hour"),
+)
 def ball_kt(value: Array, settings: BallKt, context: Context) -> Outcome:
-    """Multiply by a polynomial in the clearness index, as under a shading ball."""
     kt = clearness(context.inputs["ghi"], context.sun)
     held, beyond = hold(kt, settings.valid)
     below, above = settings.polynomials

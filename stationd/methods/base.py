@@ -12,6 +12,7 @@ from stationd.radiometry.sun import Site, Sun
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Kind = Literal["correction", "derivation"]
 Line = tuple[float, float, float]
 """What a night shows: a and b of an offset a + b x, and the median."""
 
@@ -103,7 +104,7 @@ class Outcome:
 @dataclass(frozen=True)
 class Method:
     name: str
-    kind: Literal["correction", "derivation"]
+    kind: Kind
     settings: type[Settings]
     apply: Callable[..., Outcome]
     """`(value, settings, context)` for a correction; `(settings, context)` for a derivation."""
@@ -118,23 +119,26 @@ DERIVATIONS: dict[str, Method] = {}
 Function = TypeVar("Function", bound=Callable[..., Outcome])
 
 
-def correction(name: str, *, source: str, valid: str) -> Callable[[Function], Function]:
-    """Register a correction. Its `settings` annotation gives its keys, and its docstring's first line its summary."""
-    return _register(CORRECTIONS, "correction", name, source, valid)
+def correction(name: str, *, source: str, valid: str, summary: str = "") -> Callable[[Function], Function]:
+    """Register a correction. Its `settings` annotation gives its keys. Mark the texts with `N_`.
+
+    Without a summary, the first line of its docstring serves.
+    """
+    return _register(CORRECTIONS, "correction", name, summary, source, valid)
 
 
-def derivation(name: str, *, source: str, valid: str) -> Callable[[Function], Function]:
+def derivation(name: str, *, source: str, valid: str, summary: str = "") -> Callable[[Function], Function]:
     """Register a derivation, as `correction` does a correction."""
-    return _register(DERIVATIONS, "derivation", name, source, valid)
+    return _register(DERIVATIONS, "derivation", name, summary, source, valid)
 
 
 def _register(
-    register: dict[str, Method], kind: Literal["correction", "derivation"], name: str, source: str, valid: str
+    register: dict[str, Method], kind: Kind, name: str, summary: str, source: str, valid: str
 ) -> Callable[[Function], Function]:
     def add(function: Function) -> Function:
         settings: Any = get_type_hints(function)["settings"]
-        summary = (function.__doc__ or "").strip().partition("\n")[0]
-        register[name] = Method(name, kind, settings, function, summary, source, valid)
+        described = summary or (function.__doc__ or "").strip().partition("\n")[0]
+        register[name] = Method(name, kind, settings, function, described, source, valid)
         return function
 
     return add

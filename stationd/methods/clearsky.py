@@ -33,9 +33,13 @@ class ClearSky(Settings):
         return {"ghi": Needs("ghi", times_only=True)}
 
 
-@derivation("clear_sky", source=N_("Ineichen and Perez (2002)"), valid=N_("any interval"))
+@derivation(
+    "clear_sky",
+    summary=N_("Global, diffuse or direct irradiance under a cloudless sky; on quantity `other`, global."),
+    source=N_("Ineichen and Perez (2002)"),
+    valid=N_("any interval"),
+)
 def clear_sky(settings: ClearSky, context: Context) -> Outcome:
-    """Global, diffuse or direct irradiance under a cloudless sky; on quantity `other`, global."""
     sky, turbidity = _model(settings, context)
     return Outcome(getattr(sky, context.quantity, sky.ghi), estimated=True, terms={"turbidity": turbidity})
 
@@ -54,11 +58,11 @@ class ClearPeriods(ClearSky):
 
 @derivation(
     "clear_periods",
+    summary=N_("1 where global irradiance follows the clear-sky model in level and in shape, and 0 where it does not."),
     source=N_("Reno and Hansen (2016); Jordan and Hansen (2023)"),
     valid=N_("samples up to 30 minutes apart"),
 )
 def clear_periods(settings: ClearPeriods, context: Context) -> Outcome:
-    """1 where global irradiance follows the clear-sky model in level and in shape, and 0 where it does not."""
     ghi, model = context.inputs["ghi"], _model(settings, context)[0].ghi
     clear = np.full(len(ghi), np.nan)
     for step in distinct(context.step[context.step <= clearsky.LONGEST_STEP]).tolist():

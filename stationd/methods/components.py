@@ -6,9 +6,10 @@ from typing import Annotated, get_args
 import numpy as np
 from pydantic import Field
 
+from stationd.messages import N_, _
 from stationd.methods.base import Context, Needs, Outcome, Settings, derivation
 from stationd.methods.factors import long_mean
-from stationd.methods.fields import check_quantity, one_of
+from stationd.methods.fields import both, check_quantity, one_of
 from stationd.radiometry import components
 from stationd.radiometry.scales import on_scale
 from stationd.radiometry.sun import at_horizon, clearness
@@ -38,13 +39,21 @@ class Difference(_GlobalAndDiffuse):
         made = "dni" if quantity == "other" else quantity
         others = [name for name in _COMPONENTS if name != made]
         if getattr(self, made):
-            raise ValueError(f"this channel is made from {' and '.join(others)}: remove the setting {made}")
+            raise ValueError(
+                _("this channel is made from {names}: remove the setting {made}", names=both(others), made=made)
+            )
         return {name: Needs(name) for name in others}
 
 
-@derivation("difference", source="G = D + B cos Z", valid="means of up to an hour; B beyond 3° from the horizon")
+@derivation(
+    "difference",
+    summary=N_(
+        "Global, diffuse or direct irradiance from the other two; on quantity `other`, the horizontal beam G - D."
+    ),
+    source=N_("G = D + B cos Z"),
+    valid=N_("means of up to an hour; B beyond 3° from the horizon"),
+)
 def difference(settings: Difference, context: Context) -> Outcome:
-    """Global, diffuse or direct irradiance from the other two; on quantity `other`, the horizontal beam G - D."""
     inputs, sun = context.inputs, context.sun
     if context.quantity == "other":
         return Outcome(inputs["ghi"] - inputs["dhi"])
@@ -61,9 +70,13 @@ class Clearness(_Global):
         return {"ghi": Needs("ghi")}
 
 
-@derivation("clearness", source="Liu and Jordan (1960)", valid="the sun more than 3.7° up")
+@derivation(
+    "clearness",
+    summary=N_("The clearness index Kt: global over extraterrestrial irradiance."),
+    source=N_("Liu and Jordan (1960)"),
+    valid=N_("the sun more than 3.7° up"),
+)
 def clearness_index(settings: Clearness, context: Context) -> Outcome:
-    """The clearness index Kt: global over extraterrestrial irradiance."""
     sun = context.sun
     kt = clearness(context.inputs["ghi"], sun)
     return Outcome(kt, extrapolated=at_horizon(sun) | (kt == 2), terms={"extraterrestrial": sun.horizontal})
@@ -75,9 +88,13 @@ class DiffuseFraction(_GlobalAndDiffuse):
         return {"ghi": Needs("ghi"), "dhi": Needs("dhi")}
 
 
-@derivation("diffuse_fraction", source="Liu and Jordan (1960)", valid="the sun up, and G above 1 W/m²")
+@derivation(
+    "diffuse_fraction",
+    summary=N_("The diffuse fraction Kd: diffuse over global irradiance."),
+    source=N_("Liu and Jordan (1960)"),
+    valid=N_("the sun up, and G above 1 W/m²"),
+)
 def diffuse_fraction(settings: DiffuseFraction, context: Context) -> Outcome:
-    """The diffuse fraction Kd: diffuse over global irradiance."""
     ghi, dhi = context.inputs["ghi"], context.inputs["dhi"]
     kd = components.diffuse_fraction(ghi, dhi, context.sun)
     return Outcome(kd, extrapolated=~np.isnan(kd) & ((dhi < 0) | (dhi > 2 * ghi)))
@@ -92,9 +109,13 @@ class Sunshine(Settings):
         return {"dni": Needs("dni")}
 
 
-@derivation("sunshine", source="WMO-No. 8", valid="samples up to ten minutes apart")
+@derivation(
+    "sunshine",
+    summary=N_("Hours of sunshine: the time with direct irradiance above 120 W/m²."),
+    source="WMO-No. 8",
+    valid=N_("samples up to ten minutes apart"),
+)
 def sunshine(settings: Sunshine, context: Context) -> Outcome:
-    """Hours of sunshine: the time with direct irradiance above 120 W/m²."""
     hours = np.where(long_mean(context), np.nan, sunshine_hours(context.inputs["dni"], context.sun, context.step))
     return Outcome(hours, extrapolated=~on_scale(context.step, "minute"))
 
@@ -108,7 +129,9 @@ class Tilted(_GlobalAndDiffuse):
     """Where the plane faces, in degrees: 0 is north and 90 east. Default: the equator."""
     albedo: Annotated[Number, Field(ge=0, le=1)] = 0.2
     """The share of light that the ground reflects."""
-    model: Annotated[SkyModel, one_of(get_args(SkyModel), "a model of the sky")] = "isotropic"
+    model: Annotated[SkyModel, one_of(get_args(SkyModel), N_('"{given}" is not a model of the sky. {advice}'))] = (
+        "isotropic"
+    )
     """isotropic, or hay_davies, which adds the bright sky around the sun."""
 
     def needs(self, quantity: str) -> dict[str, Needs]:
@@ -116,9 +139,13 @@ class Tilted(_GlobalAndDiffuse):
         return {"ghi": Needs("ghi"), "dhi": Needs("dhi"), "dni": Needs("dni", optional=True)}
 
 
-@derivation("tilted", source="Liu and Jordan (1963); Hay and Davies (1980)", valid="means of up to an hour")
+@derivation(
+    "tilted",
+    summary=N_("Global irradiance on a tilted plane."),
+    source=N_("Liu and Jordan (1963); Hay and Davies (1980)"),
+    valid=N_("means of up to an hour"),
+)
 def tilted(settings: Tilted, context: Context) -> Outcome:
-    """Global irradiance on a tilted plane."""
     sun, ghi, dhi = context.sun, context.inputs["ghi"], context.inputs["dhi"]
     measured = context.inputs.get("dni", np.full_like(ghi, np.nan))
     dni = np.where(np.isnan(measured), components.direct_normal(ghi, dhi, sun), measured)

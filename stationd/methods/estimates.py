@@ -7,11 +7,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
+from stationd.messages import N_, _
 from stationd.methods.base import Context, Needs, Outcome, Settings, derivation
 from stationd.methods.fields import (
     LIST_OR_MAPPING,
     Coefficients,
     Range,
+    both,
     check_count,
     check_quantity,
     in_order,
@@ -26,15 +28,21 @@ from stationd.radiometry.separation import MODELS, Model, Variable
 from stationd.radiometry.sun import clearness
 from stationd.radiometry.sunshine import CASCAVEL, angstrom_prescott, relative_sunshine
 
-ANGSTROM_SOURCE = "Prescott (1940); coefficients for Cascavel from 12 years of IAPAR's record"
+ANGSTROM_SOURCE = N_("Prescott (1940); coefficients for Cascavel from 12 years of IAPAR's record")
 
 _MONTHS = tuple(str(month) for month in range(1, 13))
 
 
 class Separation(Settings):
-    model: Annotated[str, one_of(MODELS, "a model"), WithJsonSchema({"enum": list(MODELS)})] | None = None
+    model: (
+        Annotated[str, one_of(MODELS, N_('"{given}" is not a model. {advice}')), WithJsonSchema({"enum": list(MODELS)})]
+        | None
+    ) = None
     """A published model; `stationd methods` lists them. Give this or a form."""
-    form: Annotated[str, one_of(FORMS, "a form"), WithJsonSchema({"enum": list(FORMS)})] | None = None
+    form: (
+        Annotated[str, one_of(FORMS, N_('"{given}" is not a form. {advice}')), WithJsonSchema({"enum": list(FORMS)})]
+        | None
+    ) = None
     """The shape of your own fit, from `stationd fit diffuse`."""
     coefficients: Coefficients | None = None
     """a, b, c and so on: those of the form, or replacements for all of the model's."""
@@ -65,13 +73,21 @@ class Separation(Settings):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if (self.model is None) == (self.form is None):
-            raise ValueError('give either a published model, such as "model: erbs", or a form with its coefficients')
+            raise ValueError(_('give either a published model, such as "model: erbs", or a form with its coefficients'))
         model = self.chosen
         if not model.coefficients:
-            raise ValueError(f"{model.name} needs the coefficients of {model.form.formula}: run `stationd fit diffuse`")
+            raise ValueError(
+                _(
+                    "{name} needs the coefficients of {formula}: run `stationd fit diffuse`",
+                    name=model.name,
+                    formula=model.form.formula,
+                )
+            )
         check_count(model.coefficients, model.form.names)
         if self.variable and model.inputs != (self.variable,):
-            raise ValueError(f"{model.name} is in {' and '.join(model.inputs)}: remove the setting variable")
+            raise ValueError(
+                _("{name} is in {names}: remove the setting variable", name=model.name, names=both(model.inputs))
+            )
         return self
 
     def needs(self, quantity: str) -> dict[str, Needs]:
@@ -81,9 +97,13 @@ class Separation(Settings):
         return {"ghi": Needs("ghi", optional=model.of_extraterrestrial and quantity == "dhi"), **sunshine}
 
 
-@derivation("separation", source="that of the model", valid="the model's range and time scale")
+@derivation(
+    "separation",
+    summary=N_("Diffuse irradiance, or the direct that goes with it, from global or sunshine by a model."),
+    source=N_("that of the model"),
+    valid=N_("the model's range and time scale"),
+)
 def separation(settings: Separation, context: Context) -> Outcome:
-    """Diffuse irradiance, or the direct that goes with it, from global or sunshine by a model."""
     model, sun = settings.chosen, context.sun
     ghi = context.inputs.get("ghi", np.full_like(sun.horizontal, np.nan))
     terms = {"kt": clearness(ghi, sun)} if "kt" in model.inputs else {}
@@ -136,7 +156,9 @@ class Angstrom(Settings):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if not (self.model or self.coefficients):
-            raise ValueError('give "model: cascavel", or your own, as in "coefficients: {a: 0.25, b: 0.5}"')
+            raise ValueError(
+                _('give "model: cascavel", or your own, as in "coefficients: {example}"', example="{a: 0.25, b: 0.5}")
+            )
         return self
 
     def needs(self, quantity: str) -> dict[str, Needs]:
@@ -144,9 +166,13 @@ class Angstrom(Settings):
         return {"sunshine": Needs("sunshine")}
 
 
-@derivation("angstrom", source=ANGSTROM_SOURCE, valid="s 0 to 1; days, and months with your own coefficients")
+@derivation(
+    "angstrom",
+    summary=N_("Daily global irradiance from hours of sunshine."),
+    source=ANGSTROM_SOURCE,
+    valid=N_("s 0 to 1; days, and months with your own coefficients"),
+)
 def angstrom(settings: Angstrom, context: Context) -> Outcome:
-    """Daily global irradiance from hours of sunshine."""
     sun, hours = context.sun, context.inputs["sunshine"]
     a, b = np.array(settings.coefficients or CASCAVEL)[context.month - 1].T
     s = relative_sunshine(hours, sun, context.step)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
+from functools import reduce
 from string import ascii_lowercase
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, WithJsonSchema
 
+from stationd.messages import N_, _, joined
 from stationd.radiometry.sky import SCHEMES
 from stationd.units import parse_number
 
@@ -22,24 +24,39 @@ def parse_coefficients(given: object) -> tuple[float, ...]:
     if isinstance(given, Mapping):
         given = in_order(given, tuple(ascii_lowercase[: len(given)]))
     if not isinstance(given, list | tuple) or not given:
-        raise ValueError("write the coefficients as a list, such as [0.9, 0.1], or by letter, as {a: 0.9, b: 0.1}")
+        raise ValueError(
+            _(
+                "write the coefficients as a list, such as [0.9, 0.1], or by letter, as {example}",
+                example="{a: 0.9, b: 0.1}",
+            )
+        )
     return tuple(parse_number(item) for item in given)
 
 
 def in_order(given: Mapping[Any, Item], names: Sequence[str]) -> list[Item]:
     """The values of a mapping that must have exactly these keys."""
     if set(given) != set(names):
-        hint = ". Inside { } a comma ends the number, so write 0.9 and not 0,9" if None in given.values() else ""
-        found = ", ".join(map(str, given)) or "none"
-        raise ValueError(f"the coefficients must be named {', '.join(names)}, but these are {found}{hint}")
+        found = ", ".join(map(str, given)) or _("none")
+        wrong = _("the coefficients must be named {names}, but these are {found}", names=", ".join(names), found=found)
+        hints = (
+            [_("Inside {braces} a comma ends the number, so write 0.9 and not 0,9", braces="{ }")]
+            if None in given.values()
+            else []
+        )
+        raise ValueError(joined(". ", [wrong, *hints]))
     return [given[name] for name in names]
 
 
 def check_count(coefficients: Collection[object], names: Sequence[str]) -> None:
     if len(coefficients) != len(names):
         raise ValueError(
-            f"this takes {len(names)} coefficients ({', '.join(names)}), not {len(coefficients)}. "
-            "Write decimals with a point, as a comma separates the items of a list"
+            _(
+                "this takes {number} coefficients ({names}), not {given}. Write decimals with a point, as a "
+                "comma separates the items of a list",
+                number=len(names),
+                names=", ".join(names),
+                given=len(coefficients),
+            )
         )
 
 
@@ -57,12 +74,12 @@ def counted(*names: str) -> BeforeValidator:
 def _by_name(parse: Callable[[object], object]) -> BeforeValidator:
     """For a field that is one list of coefficients, or a mapping of names to items."""
 
-    def either(given: object) -> object:
+    def parse_one(given: object) -> object:
         if isinstance(given, Mapping) and given and "a" not in given:
             return {str(name).replace(" ", "_"): parse(item) for name, item in given.items()}
         return parse_coefficients(given)
 
-    return BeforeValidator(either)
+    return BeforeValidator(parse_one)
 
 
 def class_factors(given: tuple[float, ...] | Mapping[str, float], scheme: str) -> Sequence[float]:
@@ -75,30 +92,46 @@ def class_factors(given: tuple[float, ...] | Mapping[str, float], scheme: str) -
 
 def _parse_range(given: object) -> tuple[float, float]:
     if not isinstance(given, list | tuple) or len(given) != 2:
-        raise ValueError("write the range as [low, high], such as [0.1, 0.8]")
+        raise ValueError(_("write the range as [low, high], such as [0.1, 0.8]"))
     low, high = map(parse_number, given)
     if low >= high:
-        raise ValueError(f"the range runs from {low:g} to {high:g}: put the lower number first")
+        raise ValueError(_("the range runs from {low:g} to {high:g}: put the lower number first", low=low, high=high))
     return low, high
 
 
-def one_of(names: Collection[str], what: str) -> BeforeValidator:
-    """For a field that names an entry of a register."""
+def one_of(names: Collection[str], complaint: str) -> BeforeValidator:
+    """For a field that names an entry of a register. The complaint has the blanks `given` and `advice`."""
 
     def parse(given: object) -> str:
         name = str(given).strip().lower().replace("-", "_").replace(" ", "_")
         if name in names:
             return name
         close = get_close_matches(name, names, 1)
-        advice = f'Did you mean "{close[0]}"?' if close else f"Use one of {', '.join(names)}"
-        raise ValueError(f'"{given}" is not {what}. {advice}')
+        advice = (
+            _('Did you mean "{choice}"?', choice=close[0]) if close else _("Use one of {names}", names=", ".join(names))
+        )
+        raise ValueError(_(complaint, given=given, advice=advice))
 
     return BeforeValidator(parse)
 
 
+def both(names: Sequence[str]) -> str:
+    return reduce(lambda one, other: _("{one} and {other}", one=one, other=other), names)
+
+
+def either(names: Sequence[str]) -> str:
+    return reduce(lambda one, other: _("{one} or {other}", one=one, other=other), names)
+
+
 def check_quantity(quantity: str, allowed: Sequence[str]) -> None:
     if quantity not in allowed:
-        raise ValueError(f"this method is for a channel whose quantity is {' or '.join(allowed)}, not {quantity}")
+        raise ValueError(
+            _(
+                "this method is for a channel whose quantity is {allowed}, not {quantity}",
+                allowed=either(allowed),
+                quantity=quantity,
+            )
+        )
 
 
 Coefficients = Annotated[tuple[float, ...], BeforeValidator(parse_coefficients), LIST_OR_MAPPING]
@@ -107,4 +140,4 @@ Polynomials = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], _by_na
 Range = Annotated[
     tuple[float, float], BeforeValidator(_parse_range), WithJsonSchema({"type": "array", "minItems": 2, "maxItems": 2})
 ]
-SchemeName = Annotated[str, one_of(SCHEMES, "a scheme of sky classes")]
+SchemeName = Annotated[str, one_of(SCHEMES, N_('"{given}" is not a scheme of sky classes. {advice}'))]

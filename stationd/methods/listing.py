@@ -3,6 +3,7 @@
 from typing import Any
 
 from stationd.docstrings import setting_help
+from stationd.messages import Message, _, joined, translate
 from stationd.methods.base import CORRECTIONS, DERIVATIONS, Method
 from stationd.methods.estimates import ANGSTROM_SOURCE
 from stationd.radiometry.separation import MODELS, Model
@@ -17,11 +18,11 @@ def catalog() -> list[dict[str, Any]]:
         "name": "cascavel",
         "kind": "model",
         "method": "angstrom",
-        "summary": "H/H0 = a + b s, with a and b for each month",
+        "summary": _("H/H0 = a + b s, with a and b for each month"),
         "settings": {},
-        "source": ANGSTROM_SOURCE,
+        "source": _(ANGSTROM_SOURCE),
         "scale": "day",
-        "valid": "s 0 to 1",
+        "valid": _("{variable} {low:g} to {high:g}", variable="s", low=0, high=1),
     }
     return [*map(_method, [*CORRECTIONS.values(), *DERIVATIONS.values()]), *map(_model, MODELS.values()), cascavel]
 
@@ -31,17 +32,18 @@ def _method(method: Method) -> dict[str, Any]:
         "name": method.name,
         "kind": method.kind,
         "method": method.name,
-        "summary": method.summary,
-        "settings": setting_help(method.settings),
-        "source": method.source,
+        "summary": _(method.summary),
+        "settings": {key: _(text) for key, text in setting_help(method.settings).items()},
+        "source": _(method.source),
         "scale": None,
-        "valid": method.valid,
+        "valid": _(method.valid),
     }
 
 
 def _model(model: Model) -> dict[str, Any]:
     variable = "Kt" if model.inputs[0] == "kt" else "s"
-    formula = model.form.formula.replace(" x", f" {variable}")
+    formula = joined("; ", map(_piece, model.form.formula.replace(" x", f" {variable}").split("; ")))
+    result = "Hd/H0" if model.of_extraterrestrial else "Kd"
     values = [f"{name} = {value:g}" for name, value in zip(model.form.names, model.coefficients, strict=True)]
     for index, rate in enumerate(model.per_degree):
         values[index] += f" + {rate:g} |latitude|"
@@ -49,9 +51,19 @@ def _model(model: Model) -> dict[str, Any]:
         "name": model.name,
         "kind": "model",
         "method": "separation",
-        "summary": f"{'Hd/H0' if model.of_extraterrestrial else 'Kd'} = {formula}, with {', '.join(values)}",
+        "summary": _("{result} = {formula}, with {values}", result=result, formula=formula, values=", ".join(values)),
         "settings": {},
-        "source": model.source,
+        "source": translate(model.source) if isinstance(model.source, Message) else _(model.source),
         "scale": model.scale,
-        "valid": f"{variable} {model.valid[0]:g} to {model.valid[1]:g}",
+        "valid": _("{variable} {low:g} to {high:g}", variable=variable, low=model.valid[0], high=model.valid[1]),
     }
+
+
+def _piece(piece: str) -> str:
+    """Of a formula in several pieces."""
+    match piece.rsplit(" ", 2):
+        case [formula, "to", edge]:
+            return _("{formula} to {edge}", formula=formula, edge=edge)
+        case [formula, "below", edge]:
+            return _("{formula} below {edge}", formula=formula, edge=edge)
+    return _("then {formula}", formula=piece.removeprefix("then ")) if piece.startswith("then ") else piece

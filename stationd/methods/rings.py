@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self, get_args
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from stationd.messages import N_, _
 from stationd.methods.base import Array, Context, Needs, Outcome, Settings, correction
 from stationd.methods.factors import by_sky, long_mean, scaled
 from stationd.methods.fields import DIFFUSE, ClassFactors, Coefficients, check_quantity, class_factors, one_of
@@ -20,7 +21,9 @@ from stationd.units import TEXT_OR_NUMBER, Length, parse_number
 class RingGeometry(Settings):
     """The ring itself, as `ring` and `lebaron` describe it."""
 
-    mount: Annotated[rings.Mount, one_of(get_args(rings.Mount), "a ring's mount")] = "drummond"
+    mount: Annotated[rings.Mount, one_of(get_args(rings.Mount), N_('"{given}" is not a ring\'s mount. {advice}'))] = (
+        "drummond"
+    )
     """drummond: the ring slides along the polar axis. meo: the sensor slides. robinson: the ring pivots."""
     width: Length
     """The width of the band."""
@@ -39,11 +42,15 @@ class RingGeometry(Settings):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if (self.radius is None) == (self.diameter is None):
-            raise ValueError('give either the ring\'s radius or its diameter, such as "radius: 317.5 mm"')
+            raise ValueError(_('give either the ring\'s radius or its diameter, such as "radius: 317.5 mm"'))
         if self.width >= self.ring_radius:
             raise ValueError(
-                f"a band {self.width * 1000:g} mm wide cannot be on a ring of radius {self.ring_radius * 1000:g} mm. "
-                "Check both numbers and their units"
+                _(
+                    "a band {width:g} mm wide cannot be on a ring of radius {ring_radius:g} mm. Check both numbers "
+                    "and their units",
+                    width=self.width * 1000,
+                    ring_radius=self.ring_radius * 1000,
+                )
             )
         return self
 
@@ -65,7 +72,9 @@ def _allowance(given: object) -> str | float:
     except ValueError:
         number = math.nan
     if not abs(number) < 1:
-        raise ValueError(f'"{given}" is no allowance. Write "sky", or what to add to the factor, such as 0.04')
+        raise ValueError(
+            _('"{given}" is no allowance. Write "sky", or what to add to the factor, such as 0.04', given=given)
+        )
     return number
 
 
@@ -82,10 +91,10 @@ class Ring(RingGeometry):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.variant and self.mount != "drummond":
-            raise ValueError("variant lima1995 is for the drummond mount only")
+            raise ValueError(_("variant lima1995 is for the drummond mount only"))
         if self.coefficients:
             if self.allowance != "sky":
-                raise ValueError('these coefficients are allowances by sky class: add "allowance: sky"')
+                raise ValueError(_('these coefficients are allowances by sky class: add "allowance: sky"'))
             class_factors(self.coefficients, "iqbal")
         return self
 
@@ -103,11 +112,11 @@ class Ring(RingGeometry):
 
 @correction(
     "ring",
-    source="Drummond (1956); Oliveira, Machado and Escobedo (2002); Robinson and Stoch (1964); Victoria (2008)",
-    valid="any latitude; meo 30° S to 30° N",
+    summary=N_("Restore the sky that a shadow ring hides, from its geometry."),
+    source=N_("Drummond (1956); Oliveira, Machado and Escobedo (2002); Robinson and Stoch (1964); Victoria (2008)"),
+    valid=N_("any latitude; meo 30° S to 30° N"),
 )
 def ring(value: Array, settings: Ring, context: Context) -> Outcome:
-    """Restore the sky that a shadow ring hides, from its geometry."""
     geometric = settings.geometric_factor(context)
     terms = {"geometric_factor": geometric}
     if settings.allowance == "sky":
@@ -122,7 +131,9 @@ def ring(value: Array, settings: Ring, context: Context) -> Outcome:
 
 def _table(factors: tuple[float, ...]) -> tuple[float, ...]:
     if len(factors) != len(FACTORS):
-        raise ValueError(f"LeBaron's table has {len(FACTORS)} factors, not {len(factors)}")
+        raise ValueError(
+            _("LeBaron's table has {number} factors, not {given}", number=len(FACTORS), given=len(factors))
+        )
     return factors
 
 
@@ -137,9 +148,15 @@ class LeBaron(RingGeometry):
         return {"ghi": Needs("ghi")}
 
 
-@correction("lebaron", source="LeBaron, Michalsky and Perez (1990)", valid="means of up to an hour")
+@correction(
+    "lebaron",
+    summary=N_(
+        "Restore the sky that a shadow ring hides, from its geometry and the state of the sky. Replaces `ring`."
+    ),
+    source=N_("LeBaron, Michalsky and Perez (1990)"),
+    valid=N_("means of up to an hour"),
+)
 def lebaron(value: Array, settings: LeBaron, context: Context) -> Outcome:
-    """Restore the sky that a shadow ring hides, from its geometry and the state of the sky. Replaces `ring`."""
     sun, geometric = context.sun, settings.geometric_factor(context)
     epsilon, delta = sky_indices(context.inputs["ghi"], value, sun)
     factor = lebaron_factor(sun.zenith, geometric, epsilon, delta, settings.coefficients or FACTORS)

@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, model_validator
 
+from stationd.messages import N_, _
 from stationd.methods.base import Array, Context, Needs, Outcome, Settings, correction
 from stationd.methods.factors import long_mean, scaled
 from stationd.methods.fields import DIFFUSE, IRRADIANCE, LIST_OR_MAPPING, Coefficients, Range, check_quantity, counted
@@ -14,7 +15,7 @@ from stationd.radiometry.arrays import hold, polynomial, ratio
 
 def _three(coefficients: tuple[float, ...]) -> tuple[float, ...]:
     if len(coefficients) not in (2, 3):
-        raise ValueError(f"this takes a, b and optionally c, not {len(coefficients)} coefficients")
+        raise ValueError(_("this takes a, b and optionally c, not {number} coefficients", number=len(coefficients)))
     return coefficients
 
 
@@ -34,9 +35,13 @@ class SiliconTemperature(Settings):
         return {"temperature": Needs("temperature")}
 
 
-@correction("silicon_temperature", source="Victoria (2008), eq. 26", valid="-40 to 65 °C")
+@correction(
+    "silicon_temperature",
+    summary=N_("Divide by a silicon cell's response to temperature."),
+    source=N_("Victoria (2008), eq. 26"),
+    valid=N_("-40 to 65 °C"),
+)
 def silicon_temperature(value: Array, settings: SiliconTemperature, context: Context) -> Outcome:
-    """Divide by a silicon cell's response to temperature."""
     temperature, beyond = hold(context.inputs["temperature"], settings.valid)
     response = polynomial(temperature, settings.coefficients)
     return scaled(value, ratio(1, response), {"temperature": temperature, "response": response}, beyond=beyond)
@@ -53,9 +58,13 @@ class SiliconGlobal(Settings):
         return {}
 
 
-@correction("silicon_global", source="Victoria (2008), eq. 27", valid="1 to 2000 W/m²; less is left alone")
+@correction(
+    "silicon_global",
+    summary=N_("Divide by a silicon cell's response to the level of irradiance."),
+    source=N_("Victoria (2008), eq. 27"),
+    valid=N_("1 to 2000 W/m²; less is left alone"),
+)
 def silicon_global(value: Array, settings: SiliconGlobal, context: Context) -> Outcome:
-    """Divide by a silicon cell's response to the level of irradiance."""
     level, beyond = hold(value, settings.valid)
     response = silicon.log_response(level, settings.coefficients)
     return scaled(value, ratio(1, response), {"response": response}, due=value > 1, beyond=beyond)
@@ -73,7 +82,7 @@ class SiliconDiffuse(Settings):
     @classmethod
     def _fitted(cls, given: object) -> object:
         if isinstance(given, dict) and "coefficients" not in given:
-            raise ValueError("this has no default coefficients. Find your sensor's with `stationd fit silicon`")
+            raise ValueError(_("this has no default coefficients. Find your sensor's with `stationd fit silicon`"))
         return given
 
     def needs(self, quantity: str) -> dict[str, Needs]:
@@ -81,9 +90,13 @@ class SiliconDiffuse(Settings):
         return {"ghi": Needs("ghi")}
 
 
-@correction("silicon_diffuse", source="Victoria (2008), eq. 33", valid="Kd 0.01 to 1.1; means of up to an hour")
+@correction(
+    "silicon_diffuse",
+    summary=N_("Divide by a shaded silicon cell's response to the colour of the sky, told by the diffuse fraction."),
+    source=N_("Victoria (2008), eq. 33"),
+    valid=N_("Kd 0.01 to 1.1; means of up to an hour"),
+)
 def silicon_diffuse(value: Array, settings: SiliconDiffuse, context: Context) -> Outcome:
-    """Divide by a shaded silicon cell's response to the colour of the sky, told by the diffuse fraction."""
     ghi = context.inputs["ghi"]
     kd, beyond = hold(ratio(value, ghi), settings.valid)
     response = silicon.log_response(kd, settings.coefficients)

@@ -41,9 +41,13 @@ class Thermistor(_Thermometer):
         return self
 
 
-@correction("thermistor", source=N_("Steinhart and Hart (1968)"), valid=N_("the range of the data sheet"))
+@correction(
+    "thermistor",
+    summary=N_("Turn a thermistor's resistance into its temperature."),
+    source=N_("Steinhart and Hart (1968)"),
+    valid=N_("the range of the data sheet"),
+)
 def thermistor(value: Array, settings: Thermistor, context: Context) -> Outcome:
-    """Turn a thermistor's resistance into its temperature."""
     if settings.resistance and settings.beta:
         a = 1 / (25 + thermal.ZERO_CELSIUS) - math.log(settings.resistance) / settings.beta
         return _temperature(value, thermal.steinhart_hart(value, a, 1 / settings.beta, 0))
@@ -57,9 +61,13 @@ class Platinum(_Thermometer):
     """A, B and C of the Callendar-Van Dusen equation."""
 
 
-@correction("platinum", source="IEC 60751", valid=N_("-200 to 850 °C"))
+@correction(
+    "platinum",
+    summary=N_("Turn a platinum sensor's resistance into its temperature."),
+    source="IEC 60751",
+    valid=N_("-200 to 850 °C"),
+)
 def platinum(value: Array, settings: Platinum, context: Context) -> Outcome:
-    """Turn a platinum sensor's resistance into its temperature."""
     return _temperature(value, thermal.platinum(value / settings.resistance, *settings.coefficients))
 
 
@@ -83,9 +91,13 @@ class Pyrgeometer(Settings):
         return {"temperature": Needs("temperature")} | ({"dome": Needs("temperature")} if self.dome else {})
 
 
-@correction("pyrgeometer", source=N_("Albrecht and Cox (1977)"), valid=N_("means of up to an hour"))
+@correction(
+    "pyrgeometer",
+    summary=N_("Add what the pyrgeometer itself radiates to the net signal of its thermopile."),
+    source=N_("Albrecht and Cox (1977)"),
+    valid=N_("means of up to an hour"),
+)
 def pyrgeometer(value: Array, settings: Pyrgeometer, context: Context) -> Outcome:
-    """Add what the pyrgeometer itself radiates to the net signal of its thermopile."""
     case = _radiated(context.inputs["temperature"])
     terms, lacking = {"case_radiation": case}, np.isnan(case)
     result = value + case
@@ -153,11 +165,11 @@ def _net_signal(inputs: dict[str, Array]) -> Array | None:
 
 @correction(
     "night_offset",
+    summary=N_("Subtract what the sensor reads in the dark, found anew for each solar day."),
     source=N_("Dutton et al. (2001)"),
     valid=N_("days on which the sun sinks 10° under the horizon; offsets up to 50 W/m²"),
 )
 def night_offset(value: Array, settings: NightOffset, context: Context) -> Outcome:
-    """Subtract what the sensor reads in the dark, found anew for each solar day."""
     unknown = np.full(len(value), np.nan)
     if settings.coefficients:
         a, b, median = *(np.full(len(value), number) for number in settings.coefficients), unknown

@@ -7,6 +7,7 @@ import numpy as np
 
 from stationd.config import Calibration, Channel
 from stationd.flags import Flag
+from stationd.messages import _
 from stationd.periods import DAY
 from stationd.series import Array, Doubt, Ints, Readings
 from stationd.units import TOTALS, Unit, find_unit
@@ -87,13 +88,13 @@ def conversion(channel: Channel, time: int, stated: str, *, changed: bool = Fals
     """How readings stated to be in a unit become values at this time. Raises CannotCalibrate."""
     calibration = channel.calibration_at(time)
     if channel.calibrations and calibration is None:
-        raise CannotCalibrate("its first calibration starts later")
+        raise CannotCalibrate(_("its first calibration starts later"))
     name = raw_unit(channel, calibration, stated, changed=changed)
     wanted = find_unit(channel.calibrated_unit(time))
     gain = calibration and calibration.gain
     if changed and not (calibration and calibration.unit) and (find_unit(name) is None or (gain and not gain.per)):
         raise CannotCalibrate(
-            f'the logger now states the unit "{stated}". Add a calibration with that date and `unit:`'
+            _('the logger now states the unit "{stated}". Add a calibration with that date and `unit:`', stated=stated)
         )
 
     if calibration and calibration.signal:
@@ -124,11 +125,17 @@ def _to_unit(name: str, wanted: Unit) -> Conversion:
     if unit and unit.dimension == dimension:
         return Conversion(unit.scale / wanted.scale, unit.offset)
     if not name:
-        raise CannotCalibrate("its readings state no unit. Give the channel one, as in `unit: mV`")
+        raise CannotCalibrate(_("its readings state no unit. Give the channel one, as in `unit: mV`"))
     if unit is None:
-        raise CannotCalibrate(f'its readings are in "{name}", a unit that stationd does not know. Give it a `unit:`')
+        raise CannotCalibrate(
+            _('its readings are in "{name}", a unit that stationd does not know. Give it a `unit:`', name=name)
+        )
     raise CannotCalibrate(
-        f"its readings are in {name}, which is no unit of {dimension}. Give it a calibration for them, or a `unit:`"
+        _(
+            "its readings are in {name}, which is no unit of {dimension}. Give it a calibration for them, or a `unit:`",
+            name=name,
+            dimension=_(dimension),
+        )
     )
 
 

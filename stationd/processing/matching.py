@@ -59,7 +59,9 @@ def _by_stamp(source: Series, value: Array, target: Timed) -> Match:
     return Match(np.where(found, value[first], np.nan), first, first + found, averaged, used)
 
 
-def match(station: Station, name: str, source: Series, value: Array, target: Timed, *, exact: bool) -> Match:
+def match(
+    station: Station, name: str, source: Series, value: Array, target: Timed, *, exact: bool, speed: Array | None = None
+) -> Match:
     """Bring `value`, one per sample of the channel `name`, to the target's times.
 
     A mean takes the average of the shorter samples inside it, and any other sample takes the nearest one, within
@@ -87,6 +89,7 @@ def match(station: Station, name: str, source: Series, value: Array, target: Tim
     start, end = np.searchsorted(middle, [target.time - target.span, target.time])
     averaged = ~found & (end > start)
     if averaged.any():
-        result[averaged] = means(source, np.where(used, value, np.nan), target[averaged], station.site, quantity).whole
+        inside = np.where(used, value, np.nan)
+        result[averaged] = means(source, inside, target[averaged], station.site, quantity, speed=speed).whole
         first, last = np.where(averaged, start, first), np.where(averaged, np.where(np.isnan(result), start, end), last)
     return Match(result, first, last, averaged, used)

@@ -5,15 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from stationd.config import IRRADIANCES
 from stationd.periods import DAY, HOUR
-from stationd.radiometry.sun import Site, sun_at
+from stationd.processing.filling import lost_in_gaps
+from stationd.quantities import QUANTITIES, Quantity
+from stationd.radiometry.arrays import ratio
+from stationd.radiometry.clearsky import Course, daily_course
+from stationd.radiometry.sun import Site, is_sunlit, sun_at
 from stationd.series import Array, Ints, Series, Timed
 
 MIN_COVERAGE = 0.9
-"""The share of a period's extraterrestrial irradiation that samples must cover for it to have a total."""
+"""The share of a period that samples must cover for it to have a total. For what the sun drives, it is the share of
+the period's extraterrestrial irradiation."""
 _MIN_WEATHER_COVERAGE = 0.5
-_SOLAR = (*IRRADIANCES, "sunshine")
+_WHOLE = 0.995
+"""Above this share, what is left may be only the difference between a sum and an integral."""
 
 
 @dataclass(frozen=True)
@@ -21,25 +26,35 @@ class Means(Timed):
     """One channel over periods, each stamped with its end. NaN where there is nothing to say."""
 
     mean: Array
-    """Of the samples that are there, each weighted by the time that it stands for."""
+    """Of the samples that are there, each weighted by the time that it stands for.
+
+    For rain it is their sum, and for a direction that of their mean vector.
+    """
     minimum: Array
     maximum: Array
     coverage: Array
     """The share of the period's time that has usable samples."""
     sunlit_coverage: Array
-    """For irradiance and sunshine, the share of the extraterrestrial irradiation that has; else as `coverage`."""
+    """For what the sun drives, the share of the extraterrestrial irradiation that has; else as `coverage`."""
     whole: Array
-    """The value for the whole period: its mean, or for sunshine its hours. NaN when too much is missing.
-
-    A missing night costs nothing, and a small gap by day counts at the clearness of the rest of the period.
-    """
+    """The value for the whole period: its mean, or for sunshine and rain its total. NaN when too much is missing."""
     flags: Ints
     """Of the samples used."""
+    total: Array
+    """The sum of sunshine or rain, or of a flux × hours. NaN when too much is missing, and for other quantities.
+
+    What the sun drives counts by day only, and its small gaps are filled. Rain is never filled.
+    """
 
     @property
     def wh_m2(self) -> Array:
         """Irradiation, for a channel of irradiance."""
-        return self.whole * self.span / HOUR
+        return self.total
+
+    @property
+    def mol_m2(self) -> Array:
+        """The dose, for a channel of photons."""
+        return self.total * HOUR / 1e6
 
 
 def periods_between(edges: Ints) -> Timed:
@@ -47,50 +62,144 @@ def periods_between(edges: Ints) -> Timed:
     return Timed(edges[1:], span, span)
 
 
+class _Groups:
+    """Samples in order of their middles, and the range of them that each period holds."""
+
+    def __init__(self, samples: Timed, periods: Timed) -> None:
+        self.samples, self.periods = samples, periods
+        self.first, self.last = np.searchsorted(samples.middle, [periods.time - periods.span, periods.time])
+        # A day of 23 hours may hold a sample of 24, from a clock that ignores daylight saving.
+        self.last = np.where(self.over(samples.span, np.maximum) > periods.span * 1.1, self.first, self.last)
+        self.seconds = self.over(samples.step)
+        self.coverage = np.minimum(self.seconds / periods.span, 1)
+
+    def over(self, values: Any, function: np.ufunc = np.add, empty: float = 0) -> Any:
+        return reduce_ranges(function, values, self.first, self.last, empty)
+
+
 def means(
-    series: Series, value: Array, periods: Timed, site: Site, quantity: str, min_coverage: float = MIN_COVERAGE
+    series: Series,
+    value: Array,
+    periods: Timed,
+    site: Site,
+    quantity: str,
+    min_coverage: float = MIN_COVERAGE,
+    *,
+    speed: Array | None = None,
 ) -> Means:
     """Summarise `value`, which is the series' values with NaN for those to leave out.
 
     A sample belongs to the period that holds its middle; one longer than that period belongs to none.
+    `speed` has the wind's speed for each sample of a direction.
     """
-    used = series[~np.isnan(value)]
-    value = value[~np.isnan(value)]
-    if (np.diff(used.middle) < 0).any():
-        order = np.argsort(used.middle, kind="stable")
-        used, value = used[order], value[order]
-    first, last = np.searchsorted(used.middle, [periods.time - periods.span, periods.time])
-
-    def over(values: Any, function: np.ufunc = np.add, empty: float = 0) -> Any:
-        return reduce_ranges(function, values, first, last, empty)
-
-    # A day of 23 hours may hold a sample of 24, from a clock that ignores daylight saving.
-    last = np.where(over(used.span, np.maximum) > periods.span * 1.1, first, last)
-    amount = value * HOUR if quantity == "sunshine" else value * used.step
-    seconds, total = over(used.step), over(amount)
-    mean = _share(over(value * used.step), seconds)
-    mean = np.where(last - first == 1, over(value), mean)  # a lone sample comes through to the last bit
-    coverage = np.minimum(seconds / periods.span, 1)
-    level = _share(total, seconds) if quantity == "sunshine" else mean
-    if quantity in _SOLAR:
-        # A sample that overhangs a day's bounds does so at night, so all that it holds belongs to the day.
-        excess = seconds - periods.span
-        overhang = (periods.span >= DAY - HOUR) & (excess > 0) & (excess < over(used.step, np.maximum))
-        level = np.where(overhang, total / periods.span, level)
-    sunlit = coverage
-    if quantity in _SOLAR and ((coverage > 0) & (coverage < 1)).any():
-        possible = sun_at(site, periods.time, periods.span).horizontal * periods.span
-        light = sun_at(site, used.time, used.span).horizontal * used.step
-        partial = (coverage < 1) & (possible > 0)
-        sunlit = np.where(partial, np.minimum(_share(over(light), possible), 1), coverage)
-        sunlit[partial & (sunlit > 0.995)] = 1  # what is left is the difference between a sum and an integral
-        by_day = over(np.where(light > 0, amount, 0))
-        level = np.where(partial, (_share(by_day, sunlit) + total - by_day) / periods.span, level)
-    enough = sunlit >= (min_coverage if quantity in _SOLAR else min(min_coverage, _MIN_WEATHER_COVERAGE))
-    whole = np.where(enough, level * periods.span / HOUR if quantity == "sunshine" else level, np.nan)
+    kind, kept = QUANTITIES[quantity], np.flatnonzero(~np.isnan(value))
+    if (np.diff(series.middle) < 0).any():
+        kept = kept[np.argsort(series.middle[kept], kind="stable")]
+    used, value = series[kept], value[kept]
+    groups = _Groups(used, periods)
+    over, coverage, nothing = groups.over, groups.coverage, np.full(len(periods), np.nan)
     minimum, maximum = over(value, np.minimum, np.nan), over(value, np.maximum, np.nan)
+
+    if kind.adds == "direction":
+        mean, minimum, maximum = _direction(groups, value, None if speed is None else speed[kept]), nothing, nothing
+    elif kind.adds == "sum" and not kind.follows:
+        mean = over(value, np.add, np.nan)
+    else:
+        mean = _share(over(value * used.step), groups.seconds)
+    mean = np.where(groups.last - groups.first == 1, over(value), mean)  # a lone sample comes through to the last bit
+
+    sunlit, complete = coverage, np.where(coverage >= min_coverage, mean, np.nan)
+    if kind.follows:
+        sunlit, whole, total = _of_sunlight(groups, value, mean, site, kind, min_coverage)
+    elif kind.adds == "sum":
+        whole = total = complete
+    else:
+        whole = np.where(coverage >= min(min_coverage, _MIN_WEATHER_COVERAGE), mean, np.nan)
+        total = complete * periods.span / HOUR if kind.adds == "energy" else nothing
     flags = over(used.flags, np.bitwise_or)
-    return Means(periods.time, periods.span, periods.step, mean, minimum, maximum, coverage, sunlit, whole, flags)
+    return Means(
+        periods.time, periods.span, periods.step, mean, minimum, maximum, coverage, sunlit, whole, flags, total
+    )
+
+
+def _direction(groups: _Groups, degrees: Array, speed: Array | None) -> Array:
+    """NaN where the air was calm throughout, or its movements cancel."""
+    step, angle = groups.samples.step, np.radians(degrees)
+    speed = np.full(len(degrees), np.nan) if speed is None else np.maximum(speed, 0)
+    known, unknown = np.nan_to_num(speed) * step, np.isnan(speed) * step
+    # A sample whose speed is missing counts at the mean speed of the others.
+    usual = np.nan_to_num(_share(groups.over(known), groups.seconds - groups.over(unknown)), nan=1)
+    east, north, run = (
+        groups.over(known * part) + usual * groups.over(unknown * part) for part in (np.sin(angle), np.cos(angle), 1)
+    )
+    return np.where(np.hypot(east, north) > 1e-9 * run, np.degrees(np.arctan2(east, north)).round(9) % 360, np.nan)
+
+
+def _of_sunlight(
+    groups: _Groups, value: Array, mean: Array, site: Site, kind: Quantity, min_coverage: float
+) -> tuple[Array, Array, Array]:
+    """The sunlit coverage, the whole value and the total, of a quantity that the sun drives."""
+    samples, periods, over = groups.samples, groups.periods, groups.over
+    hours, long = periods.span / HOUR, periods.span >= DAY - HOUR
+    amount = value if kind.adds == "sum" else value * samples.step / HOUR
+    by_day = np.where(is_sunlit(site, samples.time, samples.span), amount, 0)
+
+    # A sample that overhangs a day's bounds does so at night, so all that it holds belongs to the day.
+    excess = groups.seconds - periods.span
+    overhang = long & (excess < over(samples.step, np.maximum))
+    total = over(by_day) * np.where((excess > 0) & ~overhang, _share(periods.span, groups.seconds), 1)
+
+    sunlit, lacking = groups.coverage.copy(), (groups.coverage > 0) & (groups.coverage < 1)
+    partial = np.flatnonzero(lacking)
+    sun = sun_at(site, periods.time[partial], periods.span[partial])
+    dark, partial = partial[~sun.up], partial[sun.up]
+    if len(partial):
+        sunlit[partial], lost = _missing(groups, partial, by_day, site, kind)
+        total[partial] += lost
+        # A period shorter than a day keeps its night: a mean at night is what the sensor read.
+        mean = mean.copy()
+        mean[partial] = ((total + over(amount - by_day)) / hours)[partial]
+
+    enough = (sunlit >= min_coverage) & (groups.coverage > 0)
+    whole = total if kind.adds == "sum" else np.where(long, total / hours, mean)
+    whole = np.where(enough, whole, np.nan)
+    enough[dark] = True
+    return sunlit, whole, np.where(enough, total, np.nan)
+
+
+def _missing(groups: _Groups, chosen: Ints, amount: Array, site: Site, kind: Quantity) -> tuple[Array, Array]:
+    """For the chosen periods: the share of their sunlight that has samples, and what the rest would have added."""
+    assert kind.follows
+    count = groups.last[chosen] - groups.first[chosen]
+    rows = np.repeat(groups.first[chosen] - (np.cumsum(count) - count), count) + np.arange(count.sum())
+    samples, periods, amount = groups.samples[rows], groups.periods[chosen], amount[rows]
+    last = np.cumsum(count)
+    first = last - count
+
+    def over(values: Array) -> Any:
+        return reduce_ranges(np.add, values, first, last)
+
+    sun, of_periods = sun_at(site, samples.time, samples.span), sun_at(site, periods.time, periods.span)
+    sunlit = over(sun.horizontal * samples.step) / (of_periods.horizontal * periods.span)
+
+    def lost_by(course: Course) -> Array:
+        weight = daily_course(site, course, samples.time, samples.span) * samples.step
+        possible = daily_course(site, course, periods.time, periods.span) * periods.span
+        absent = np.where(over(weight) > _WHOLE * possible, 0, possible - over(weight))
+        lost: Array = np.nan_to_num(ratio(over(amount), over(weight))) * absent
+        for at in np.flatnonzero((periods.span >= DAY - HOUR) & (absent > 0)):
+            own = slice(first[at], last[at])
+            bounds = int(periods.time[at] - periods.span[at]), int(periods.time[at])
+            lost[at] = lost_in_gaps(site, course, samples[own], amount[own], weight[own], bounds, absent[at])
+        return lost
+
+    lost = lost_by(kind.follows)
+    if kind.follows == "global":
+        # A gap under a low sun is taken as dimmer than its neighbours, but none is taken as clearer.
+        lost = np.minimum(lost, lost_by("extraterrestrial"))
+    if kind.adds == "sum":
+        lost = np.clip(lost, 0, np.maximum(of_periods.daylight - over(sun.sunlit * samples.step) / HOUR, 0))
+    return np.where(sunlit > _WHOLE, 1, sunlit), lost
 
 
 def reduce_ranges(function: np.ufunc, values: Any, first: Ints, last: Ints, empty: float = 0) -> Any:
@@ -105,6 +214,6 @@ def reduce_ranges(function: np.ufunc, values: Any, first: Ints, last: Ints, empt
     return np.where(last > first, reduced, empty)
 
 
-def _share(part: Array, whole: Array) -> Array:
+def _share(part: Array | Ints, whole: Array) -> Array:
     share: Array = np.divide(part, whole, out=np.full(len(part), np.nan), where=whole > 0)
     return share

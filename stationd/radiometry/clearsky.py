@@ -1,7 +1,7 @@
 """The irradiance under a cloudless sky, and the times at which a record follows it."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,6 +13,9 @@ from stationd.radiometry.sun import HOUR, Site, Sun, sun_at
 
 TURBIDITY = 3.0
 """A Linke turbidity for where none is known. Clean mountain air has about 2, and a humid or smoky sky 4 to 6."""
+_STRONG_BEAM = 450.0
+
+Course = Literal["extraterrestrial", "global", "beam", "daylight"]
 
 
 class ClearSky(NamedTuple):
@@ -38,16 +41,40 @@ def ineichen(sun: Sun, altitude: float, turbidity: Array | float = TURBIDITY) ->
 
 def clear_sky(site: Site, time: ArrayLike, span: ArrayLike = 0, turbidity: Array | float = TURBIDITY) -> ClearSky:
     """At Unix times, each an instant (span 0) or the end of an interval of `span` seconds, of any length."""
-    ends = np.atleast_1d(np.asarray(time, dtype=np.int64))
-    spans = np.broadcast_to(np.array(span, dtype=np.int64), ends.shape)
-    parts = np.maximum(-(-spans // np.where(spans > HOUR, HOUR // 4, HOUR // 12)), 1)
-    owner = np.repeat(np.arange(ends.size), parts)
-    number = np.arange(owner.size) - (np.cumsum(parts) - parts)[owner]
-    later, earlier = (spans[owner] * (number + side) // parts[owner] for side in (0, 1))
-    sun = sun_at(site, ends[owner] - later, earlier - later)
-    share = sun.sunlit * np.where(spans[owner] > 0, sun.span / np.maximum(spans[owner], 1), 1)
-    sky = ineichen(sun, site.altitude, np.broadcast_to(turbidity, ends.shape)[owner])
-    return ClearSky(*(np.bincount(owner, part * share, ends.size).astype(np.float64) for part in sky))
+    parts = Parts(site, time, span)
+    sky = ineichen(parts.sun, site.altitude, np.broadcast_to(turbidity, parts.count)[parts.owner])
+    return ClearSky(*map(parts.mean, sky))
+
+
+def daily_course(site: Site, course: Course, time: ArrayLike, span: ArrayLike = 0) -> Array:
+    """How a quantity rises and falls through an average day, in no particular unit. Times are as for `clear_sky`."""
+    if course == "extraterrestrial":
+        return sun_at(site, time, span).horizontal
+    parts = Parts(site, time, span)
+    if course == "global":  # less of the light gets through while the sun is low
+        return parts.mean(parts.sun.normal * np.maximum(parts.sun.cos_zenith, 0) ** 1.1)
+    beam = ineichen(parts.sun, site.altitude).dni
+    # Sunshine follows daylight, but is rarer in the weak beam of the first and the last hour.
+    return parts.mean(beam if course == "beam" else np.minimum(beam / _STRONG_BEAM, 1))
+
+
+class Parts:
+    """Intervals, cut into parts so short that the sun of a part's middle stands for it."""
+
+    def __init__(self, site: Site, time: ArrayLike, span: ArrayLike) -> None:
+        ends = np.atleast_1d(np.asarray(time, dtype=np.int64))
+        spans = np.broadcast_to(np.array(span, dtype=np.int64), ends.shape)
+        parts = np.maximum(-(-spans // np.where(spans > HOUR, HOUR // 4, HOUR // 12)), 1)
+        self.count = ends.size
+        self.owner = owner = np.repeat(np.arange(ends.size), parts)
+        number = np.arange(owner.size) - (np.cumsum(parts) - parts)[owner]
+        later, earlier = (spans[owner] * (number + side) // parts[owner] for side in (0, 1))
+        self.sun = sun_at(site, ends[owner] - later, earlier - later)
+        self._share = self.sun.sunlit * np.where(spans[owner] > 0, self.sun.span / np.maximum(spans[owner], 1), 1)
+
+    def mean(self, by_day: Array | float) -> Array:
+        """Over each interval, of something that is zero at night."""
+        return np.bincount(self.owner, by_day * self._share, self.count).astype(np.float64)
 
 
 class _Tolerances(NamedTuple):

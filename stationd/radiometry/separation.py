@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from stationd.messages import N_, _
 from stationd.radiometry.arrays import Array, Mask, hold
 from stationd.radiometry.forms import FORMS, Form, level_curve, line_curve_level
 from stationd.radiometry.scales import Scale
@@ -56,12 +57,15 @@ def _monthly(name: str, source: str, form: str, *coefficients: float, h0: bool =
     return Model(name, source, "month", FORMS[form], coefficients, ("s",), of_extraterrestrial=h0)
 
 
-_PESQUEIRA, _LIMA = "Pedrosa Filho and Gerônimo, for Pesqueira", "Lima (1995), for Viçosa"
+_PESQUEIRA, _LIMA = N_("Pedrosa Filho and Gerônimo, for Pesqueira"), N_("Lima (1995), for Viçosa")
 _FALLING = Form("a - b x", lambda x, a, b: a - b * x, (1.2, 1.5))
 
 
+_ERBS = N_("Erbs, Klein and Duffie (1982)")
+
+
 def _quoted(author: str) -> str:
-    return f"{author}, as given by Lima (1995)"
+    return _("{author}, as given by Lima (1995)", author=author)
 
 
 _PUBLISHED = (
@@ -69,17 +73,17 @@ _PUBLISHED = (
     Model("pesqueira_gompertz_minute", _PESQUEIRA, "minute", FORMS["gompertz"], (0.824, 2.912, 5.863)),
     Model("pesqueira_logistic", _PESQUEIRA, "hour", FORMS["logistic"], (-4.219, 7.261)),
     Model("pesqueira_gompertz", _PESQUEIRA, "hour", FORMS["gompertz"], (0.904, 2.61, 5.546)),
-    _hourly("orgill_hollands", "Orgill and Hollands (1977)", 0.35, 0.75, 0.249, 1.557, -1.84, 0.177),
-    _hourly("erbs", "Erbs, Klein and Duffie (1982)", 0.22, 0.8, 0.09, 0.9511, -0.1604, 4.388, -16.638, 12.336, 0.165),
+    _hourly("orgill_hollands", N_("Orgill and Hollands (1977)"), 0.35, 0.75, 0.249, 1.557, -1.84, 0.177),
+    _hourly("erbs", _ERBS, 0.22, 0.8, 0.09, 0.9511, -0.1604, 4.388, -16.638, 12.336, 0.165),
     Model(
         "spencer", _quoted("Spencer"), "hour", _FALLING, (0.940, 1.185), valid=(0.35, 0.75), per_degree=(0.0118, 0.0135)
     ),
     Model("vicosa", _LIMA, "hour", FORMS["piecewise"], FORMS["piecewise"].guess),
     _hourly("vicosa_orgill_hollands", _LIMA, 0.35, 0.75, 0.743, 1.339, -1.708, 0.060),
     _hourly("vicosa_erbs", _LIMA, 0.22, 0.8, 0.320, -0.147, 11.624, -40.790, 51.433, -22.86, 0.015),
-    _daily("ruth_chant", "Ruth and Chant (1976)", 0.1, 0.7, 0.98, 0.910, 1.154, -4.936, 2.848),
+    _daily("ruth_chant", N_("Ruth and Chant (1976)"), 0.1, 0.7, 0.98, 0.910, 1.154, -4.936, 2.848),
     _daily(
-        "collares_pereira_rabl", "Collares-Pereira and Rabl (1979)", 0.17, 0.8,
+        "collares_pereira_rabl", N_("Collares-Pereira and Rabl (1979)"), 0.17, 0.8,
         0.99, 1.188, -2.272, 9.473, -21.856, 14.648,
     ),
     _daily("vicosa_daily", _LIMA, 0.14, 0.8, 0.955, 0.887, 1.296, -6.360, 4.2185, edge_in_curve=True),

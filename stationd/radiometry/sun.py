@@ -17,6 +17,7 @@ LOW_SUN = 0.065
 
 _TURN = 2 * np.pi
 _RATE = _TURN / DAY  # radians of hour angle a second
+_COARSE = 600
 _BLOCK = 16384  # samples at a time, so that the temporary arrays stay in the processor's cache
 
 
@@ -78,6 +79,19 @@ def sun_at(site: Site, time: ArrayLike, span: ArrayLike = 0) -> Sun:
             column[block] = values
     zenith, azimuth, declination, cos_zenith, normal, horizontal, daylight, taken = columns
     return Sun(zenith, azimuth, declination, cos_zenith, normal, horizontal, daylight, spans, taken)
+
+
+def is_sunlit(site: Site, time: Integers, span: Integers) -> Mask:
+    """As `sun_at(...).up`, but quicker for many samples: only those near the horizon need their own sun."""
+    block = (time - span // 2) // _COARSE
+    first = int(block.min()) if block.size else 0
+    if not block.size or 4 * (int(block.max()) - first + 1) > block.size:
+        return sun_at(site, time, span).up
+    height = sun_at(site, np.arange(first, block.max() + 1) * _COARSE + _COARSE // 2).cos_zenith[block - first]
+    up: Mask = height > 0
+    doubtful = np.abs(height) < 0.51 * _RATE * (_COARSE + span)
+    up[doubtful] = sun_at(site, time[doubtful], span[doubtful]).up
+    return up
 
 
 def clearness(ghi: Array, sun: Sun) -> Array:

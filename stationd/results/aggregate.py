@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from stationd.archive import Archive
 from stationd.archive.archive import BLOCK_ROWS, block_seconds
 from stationd.config import Station
+from stationd.messages import _
 from stationd.periods import DAY, HOUR, MINUTE, edges, format_duration
 from stationd.processing.matching import match, same_times
 from stationd.processing.means import MIN_COVERAGE, Means, means, periods_between, reduce_ranges
@@ -41,15 +42,19 @@ def aggregate(
     station, extent = archive.station, archive.extent(names)
     if extent is None:
         return
-    start = extent[0] if start is None else max(start, extent[0])
+    earliest = extent[0] - max(_lag(station, name) for name in names)
+    start = earliest if start is None else max(start, earliest)
     end = extent[1] + 1 if end is None else min(end, extent[1] + 1)
     at, length = start, min(block_seconds(station, names), BLOCK_ROWS * every)
     while at < end:
         bounds = edges(at, min(at + length, end), every, station.zone)
         periods, at = periods_between(bounds), int(bounds[-1])
         piece, occupied = {}, np.zeros(len(periods), bool)
-        for name, series in _read(archive, names, max(start, int(bounds[0])), min(end, at)):
-            piece[name], held = _summarise(station, name, series, periods, exclude, min_coverage)
+        first, last = max(start, int(bounds[0])), min(end, at)
+        for name, series in _read(archive, names, first, last):
+            series = _in_order(series[series.span <= periods.span.max() * 1.1])
+            speed = wind_speed(archive, name, series, exclude)
+            piece[name], held = _summarise(station, name, series, periods, exclude, min_coverage, speed)
             occupied |= held
         if occupied.any():
             yield {name: piece[name][occupied] for name in names}
@@ -78,16 +83,27 @@ def misfits(station: Station, names: Collection[str], every: int) -> Iterator[st
     """A sentence for each way in which the channels' samples are too coarse for periods of this length."""
     for name in names:
         interval = station.interval(name) if name in station.channels else 1
-        has = f"{name} has one sample in {format_duration(interval)}"
+        facts = {"name": name, "interval": format_duration(interval), "every": format_duration(every)}
         if interval > every:
-            yield f"{has}, which cannot be split into periods of {format_duration(every)}: most or all have no value"
+            yield _(
+                "{name} has one sample in {interval}, which cannot be split into periods of {every}: "
+                "most or all have no value",
+                **facts,
+            )
         elif every % interval and every < 20 * interval:
-            yield f"{has}, which does not divide {format_duration(every)}: each counts wholly where its middle lies"
+            yield _(
+                "{name} has one sample in {interval}, which does not divide {every}: "
+                "each counts wholly where its middle lies",
+                **facts,
+            )
     channels = solar_channels(station, names)
     if every >= DAY and "sunshine" not in channels and set(channels.values()).intersection(names):
         for source in sunshine_sources(station, channels)[:1]:
             if (interval := station.interval(station.slowest(source))) > _FINE_FOR_SUNSHINE:
-                yield f"sunshine hours are rough: each sample of {format_duration(interval)} counts all or nothing"
+                yield _(
+                    "sunshine hours are rough: each sample of {interval} counts all or nothing",
+                    interval=format_duration(interval),
+                )
 
 
 def quantity_of(station: Station, name: str) -> str:
@@ -99,11 +115,37 @@ def _read(archive: Archive, names: Collection[str], start: int, end: int) -> Ite
     """A few channels at a time, since a month of them all may not fit in memory."""
     group: list[str] = []
     for name in names:
+        if lag := _lag(archive.station, name):
+            found = archive.series([name], start, end + lag)[name]
+            found = replace(found, span=found.step)
+            yield name, found[(found.middle >= start) & (found.middle < end)]
+            continue
         if group and block_seconds(archive.station, [*group, name]) * _BLOCKS_AT_ONCE < end - start:
             yield from archive.series(group, start, end).items()
             group = []
         group.append(name)
     yield from archive.series(group, start, end).items()
+
+
+def _lag(station: Station, name: str) -> int:
+    """A polled rain gauge tells what fell since the poll before, so the reading at midnight is of the day that ends."""
+    channel = station.channels.get(name)
+    instrument = station.instruments.get(str(channel.instrument)) if channel and channel.quantity == "rain" else None
+    return instrument.interval if instrument and instrument.polled and not instrument.is_logger else 0
+
+
+def wind_speed(archive: Archive, name: str, series: Series, exclude: int = 0) -> Array | None:
+    """For each sample of a wind direction. None for another quantity, and where the station has no anemometer."""
+    station, other = archive.station, archive.station.speed_of(name)
+    if other is None or not len(series):
+        return None
+    margin = max(station.interval(other), int(series.step.max()))
+    speed = archive.series([other], int(series.middle.min()) - margin, int(series.middle.max()) + margin + 1)[other]
+    return match(station, other, speed, speed.usable(exclude), series, exact=same_times(station, name, other)).value
+
+
+def _in_order(series: Series) -> Series:
+    return series[np.argsort(series.middle, kind="stable")] if (np.diff(series.middle) < 0).any() else series
 
 
 def _skip(archive: Archive, names: Collection[str], at: int, end: int) -> int:
@@ -114,13 +156,11 @@ def _skip(archive: Archive, names: Collection[str], at: int, end: int) -> int:
 
 
 def _summarise(
-    station: Station, name: str, series: Series, periods: Timed, exclude: int, min_coverage: float
+    station: Station, name: str, series: Series, periods: Timed, exclude: int, min_coverage: float, speed: Array | None
 ) -> tuple[Means, Mask]:
     """The means, and which periods hold a sample, usable or not."""
-    series = series[series.span <= periods.span.max() * 1.1]
-    if (np.diff(series.middle) < 0).any():
-        series = series[np.argsort(series.middle, kind="stable")]
-    found = means(series, series.usable(exclude), periods, station.site, quantity_of(station, name), min_coverage)
+    quantity = quantity_of(station, name)
+    found = means(series, series.usable(exclude), periods, station.site, quantity, min_coverage, speed=speed)
     first, last = np.searchsorted(series.middle, [periods.time - periods.span, periods.time])
     flags = np.where(found.coverage > 0, found.flags, reduce_ranges(np.bitwise_or, series.flags, first, last))
     return replace(found, flags=flags), last > first
@@ -144,7 +184,9 @@ def solar_channels(station: Station, names: Collection[str] = ()) -> dict[str, s
     """The channel that stands for each solar quantity: the primary, unless `names` has only others of its kind."""
     chosen = {}
     for quantity in ("ghi", "dhi", "dni", "sunshine"):
-        named = [name for name in names if quantity_of(station, name) == quantity]
+        named = [
+            name for name in names if quantity_of(station, name) == quantity and not station.channels[name].is_clear_sky
+        ]
         if primary := station.primaries.get(quantity):
             chosen[quantity] = primary if primary in named or not named else named[0]
     return chosen

@@ -8,18 +8,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stationd.archive import Archive
-from stationd.config import IRRADIANCES, Station
+from stationd.config import Station
 from stationd.config.problems import suggest
 from stationd.errors import UsageError
 from stationd.flags import BY_NAME
 from stationd.formats.writers.table import NO_COUNT, Block, Column, Table
 from stationd.formats.writers.text import csv_text
+from stationd.messages import _
 from stationd.periods import DAY, format_duration
 from stationd.processing.calibration import raw_flags
 from stationd.processing.means import MIN_COVERAGE
+from stationd.quantities import QUANTITIES
 from stationd.radiometry.sky import SCHEMES
 from stationd.results.aggregate import aggregate, indices, quantity_of, solar_channels, sunshine_sources
+from stationd.results.rows import Doubts, dates_of
 from stationd.series import Ints, Timed
+
+_LABELS = (
+    Column("date", "text", "the row's own day or month, in the station's zone"),
+    Column("findings", "text", "the kinds of finding that touch the row and are not yet excluded"),
+)
 
 
 def stream_csv(
@@ -49,11 +57,15 @@ def data_table(
 ) -> Table:
     """Values, raw readings or means. No names stands for all the channels."""
     if raw and (every or exclude):
-        raise UsageError("raw readings are given as they were sent: they cannot be averaged or filtered by flags")
+        raise UsageError(_("raw readings are given as they were sent: they cannot be averaged or filtered by flags"))
     if not 0 <= min_coverage <= 1:
-        raise UsageError(f"the least coverage is a share from 0 to 1, such as 0.9, not {min_coverage:g}")
+        raise UsageError(
+            _("the least coverage is a share from 0 to 1, such as 0.9, not {typed}", typed=format(min_coverage, "g"))
+        )
     if scheme not in SCHEMES:
-        raise UsageError(f'"{scheme}" is not a scheme of sky classes. {suggest(scheme, SCHEMES)}')
+        raise UsageError(
+            _('"{scheme}" is not a scheme of sky classes. {hint}', scheme=scheme, hint=suggest(scheme, SCHEMES))
+        )
     names = choose_channels(archive, names, raw=raw)
     if every:
         return _means(archive, names, start, end, every, exclude, min_coverage, scheme)
@@ -66,13 +78,15 @@ def choose_channels(archive: Archive, names: Iterable[str], *, raw: bool = False
     known = list(dict.fromkeys([*channels, *archive.stored_channels()]))
     for name in names:
         if name not in known:
-            raise UsageError(f'{archive.station.path.name} has no channel "{name}". {suggest(name, known)}')
+            raise archive.station.unknown_channel(name, known)
     if not raw:
         return names or list(channels)
     measured = [n for n in names or known if (n in channels and not channels[n].derive) or _has_readings(archive, n)]
     for name in names:
         if name not in measured:
-            raise UsageError(f"{name} is derived from other channels, so it has no raw readings. Ask for theirs")
+            raise UsageError(
+                _("{name} is derived from other channels, so it has no raw readings. Ask for theirs", name=name)
+            )
     return measured
 
 
@@ -90,14 +104,22 @@ def parse_flags(texts: Iterable[str]) -> int:
     flags = 0
     for name in " ".join(texts).lower().replace(",", " ").replace("|", " ").split():
         if name not in BY_NAME:
-            raise UsageError(f'"{name}" is not a flag. {suggest(name, BY_NAME)}')
+            raise UsageError(_('"{name}" is not a flag. {hint}', name=name, hint=suggest(name, BY_NAME)))
         flags |= int(BY_NAME[name])
     return flags
 
 
-def _value_column(station: Station, name: str) -> Column:
-    channel = station.channels.get(name)
-    return Column(name, "number", (channel and channel.note) or name, channel.unit if channel else "")
+def unit_of(archive: Archive, name: str, end: int | None = None) -> str:
+    """Of a channel's values. One of quantity `other` keeps the unit that its latest reading states."""
+    channel = archive.station.channels.get(name)
+    if channel is None or channel.unit:
+        return channel.unit if channel else ""
+    return channel.unit_given(next(iter(archive.latest([name], end)[name].unit), ""))
+
+
+def _value_column(archive: Archive, name: str, end: int | None) -> Column:
+    channel, quantity = archive.station.channels.get(name), quantity_of(archive.station, name)
+    return Column(name, "number", (channel and channel.note) or name, unit_of(archive, name, end), quantity)
 
 
 def _flags_column(name: str) -> Column:
@@ -120,7 +142,7 @@ def _values(archive: Archive, names: list[str], start: int | None, end: int | No
             yield Block(time, cells)
 
     station = archive.station
-    values = [replace(_value_column(station, name), quantity=quantity_of(station, name)) for name in names]
+    values = [_value_column(archive, name, end) for name in names]
     columns = [column for value in _sampled(archive, values, end) for column in (value, _flags_column(value.name))]
     return Table(station, "corrected values", _distinct(columns, names), blocks())
 
@@ -153,7 +175,7 @@ def _stamps(found: Mapping[str, Timed]) -> Ints:
 def _spread(time: Ints, samples: Timed, *columns: tuple[NDArray[Any], object]) -> list[NDArray[Any]]:
     """The samples' columns at all the stamps of a block, each with what stands where the channel has no sample."""
     if len(samples) == len(time):
-        return [values for values, _ in columns]
+        return [values for values, _missing in columns]
     index, spread = np.searchsorted(time, samples.time), []
     for values, missing in columns:
         spread.append(np.full(len(time), missing, values.dtype))
@@ -172,37 +194,45 @@ def _means(
     scheme: str,
 ) -> Table:
     station = archive.station
-    fields = [(name, field, column) for name in names for field, column in _mean_columns(station, name).items()]
+    values = [_value_column(archive, name, end) for name in names]
+    fields = [(value.name, field, column) for value in values for field, column in _mean_columns(value).items()]
     extras = _index_columns(station, names, scheme) if every >= DAY else []
+    labels = _LABELS if every >= DAY else ()
 
     def blocks() -> Iterator[Block]:
+        doubts = Doubts(archive, names, start, end)
         for piece in aggregate(archive, names, start, end, every, exclude=exclude, min_coverage=min_coverage):
-            cells = [getattr(piece[name], field) for name, field, _ in fields]
+            cells = [getattr(piece[name], field) for name, field, _column in fields]
             if extras:
                 found = indices(archive, piece, start, end, exclude=exclude, min_coverage=min_coverage, scheme=scheme)
                 cells += [getattr(found, column.name) for column in extras]
+            if labels:
+                cells += [dates_of(piece[names[0]], every, station.zone), doubts.of(piece[names[0]])]
             yield Block(piece[names[0]].time, cells, piece[names[0]].span)
 
-    columns = _distinct([*(column for _, _, column in fields), *extras], names)
+    columns = _distinct([*(column for *_key, column in fields), *extras, *labels], names)
     return Table(station, f"means over {format_duration(every)}", columns, blocks(), every)
 
 
-def _mean_columns(station: Station, name: str) -> dict[str, Column]:
+def _mean_columns(value: Column) -> dict[str, Column]:
     """By the field of `Means` that each shows."""
-    quantity = quantity_of(station, name)
-    value = replace(_value_column(station, name), quantity=quantity)
+    name, kind = value.name, QUANTITIES[value.quantity]
     columns = {
-        "mean": replace(value, statistic="mean"),
+        "mean": replace(value, statistic="sum" if kind.adds == "sum" and not kind.follows else "mean"),
         "flags": _flags_column(name),
         "minimum": replace(value, name=f"{name}_min", statistic="minimum"),
         "maximum": replace(value, name=f"{name}_max", statistic="maximum"),
         "coverage": Column(f"{name}_coverage", "number", f"share of the time that has {name}", "1", about=name),
     }
-    if quantity in IRRADIANCES:
+    if kind.adds == "direction":  # a circle has no least or greatest angle
+        del columns["minimum"], columns["maximum"]
+    elif kind.adds == "sum":
+        columns["total"] = Column(f"{name}_total", "number", f"total of {name}", kind.unit, kind.name, "sum")
+    elif kind.adds == "energy" and kind.dimension == "irradiance":
         columns["wh_m2"] = Column(f"{name}_wh_m2", "number", f"irradiation of {name}", "Wh/m2", statistic="sum")
-    if quantity == "sunshine":
-        columns["whole"] = Column(f"{name}_total", "number", f"total of {name}", "h", "sunshine", "sum")
-    if len(columns) > 5:
+    elif kind.adds == "energy":
+        columns["mol_m2"] = Column(f"{name}_mol_m2", "number", f"dose of {name}", "mol/m2", statistic="sum")
+    if kind.follows:
         meaning = f"share of the extraterrestrial irradiation that has {name}"
         columns["sunlit_coverage"] = Column(f"{name}_sunlit_coverage", "number", meaning, "1", about=name)
     return columns

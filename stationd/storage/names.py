@@ -4,7 +4,7 @@ import json
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -34,15 +34,11 @@ _layouts: dict[str, Layout] = {}
 class NamedCatalog(Catalog):
     """Takes and gives the names that the station file has, where the database has others."""
 
-    naming = Naming()
-
-    def use_names(self, naming: Naming) -> None:
-        self.naming = naming
-        vars(self).pop("_channels", None)
-
-    @cached_property
+    @property
     def _channels(self) -> dict[str, tuple[int, int]]:
         stored = super()._channels
+        if not (self.naming.pending or self.naming.since):
+            return stored
         return {own: stored[name] for name, own in self.naming.owns(stored).items()}
 
     def _add(self, table: Table, **values: object) -> int:
@@ -67,7 +63,7 @@ def follow_names(tx: "Transaction", recipe: str, *, write: bool) -> None:
         tx.catalog.ensure_configuration(recipe)  # which is how every later reader and writer knows that it is done
         kept.clear()
         naming = _naming(_digests(tx), recipe)
-    tx.catalog.use_names(naming)
+    tx.catalog.naming = naming
     if naming.pending and (merges := _unmerged(tx.catalog, naming.pending)):
         tx.points, tx.hours = _MergedPoints(tx.catalog, merges), _MergedHours(tx.catalog, merges)
 
@@ -92,7 +88,6 @@ def _naming(digests: tuple[str, ...], recipe: str) -> Naming:
 
 
 def _rename(tx: "Transaction", moves: Renames) -> None:
-    tx.catalog.use_names(Naming())
     ids, table = tx.catalog.channel_ids(), schema.channels
     # The ids rise with time. Of channels that become one the oldest stays, as it usually has the most rows.
     keepers: Renames = {}

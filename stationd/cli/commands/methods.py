@@ -6,8 +6,15 @@ import typer
 
 from stationd.cli.common import STUDY, Config, Json, print_json
 from stationd.errors import UsageError
+from stationd.messages import N_, _
 
 PANEL = STUDY
+_KINDS = {
+    "correction": (N_("Corrections"), N_("correction")),
+    "derivation": (N_("Derivations"), N_("derivation")),
+    "model": (N_("Models"), N_("model")),
+}
+_SCALES = {"minute": N_("minute"), "hour": N_("hour"), "day": N_("day"), "month": N_("month")}
 _USES = {
     "correction": "corrections: [{{method: {name}}}]",
     "derivation": "derive: {{method: {name}}}",
@@ -26,21 +33,27 @@ def command(
 
     rows = [row for row in catalog() if name in (None, row["name"])]
     if not rows:
-        raise UsageError(f'"{name}" is not a method or a model. {suggest(str(name), [r["name"] for r in catalog()])}')
+        raise UsageError(
+            _(
+                '"{name}" is not a method or a model. {hint}',
+                name=name,
+                hint=suggest(str(name), [r["name"] for r in catalog()]),
+            )
+        )
     if json:
         print_json({"methods": rows})
     elif name:
         print("\n\n".join(map(_detail, rows)))
     else:
-        for kind in _USES:
-            print(f"{kind.title()}s", *(_brief(row) for row in rows if row["kind"] == kind), sep="\n", end="\n\n")
-        print("`stationd methods NAME` shows how to use one, with its settings.")
+        for kind, (heading, _title) in _KINDS.items():
+            print(_(heading), *(_brief(row) for row in rows if row["kind"] == kind), sep="\n", end="\n\n")
+        print(_("`stationd methods NAME` shows how to use one, with its settings."))
 
 
 def _brief(row: dict[str, Any]) -> str:
-    scale = f"Scale: {row['scale']}. " if row["scale"] else ""
-    facts = f"{scale}Valid: {row['valid']}. Source: {row['source']}"
-    return f"{_entry(row['name'], row['summary'])}\n{_entry('', facts)}"
+    scale = [_("Scale: {scale}", scale=_(_SCALES[row["scale"]]))] if row["scale"] else []
+    facts = [*scale, _("Valid: {valid}", valid=row["valid"]), _("Source: {source}", source=row["source"])]
+    return f"{_entry(row['name'], row['summary'])}\n{_entry('', '. '.join(facts))}"
 
 
 def _entry(title: str, text: str) -> str:
@@ -49,11 +62,15 @@ def _entry(title: str, text: str) -> str:
 
 
 def _detail(row: dict[str, Any]) -> str:
-    facts = {"Source": row["source"], "Time scale": row["scale"], "Valid": row["valid"]}
-    facts["Use"] = _USES[row["kind"]].format(**row)
-    lines = [f"{row['name']} ({row['kind']}): {row['summary']}", ""]
+    facts = {
+        _("Source"): row["source"],
+        _("Time scale"): row["scale"] and _(_SCALES[row["scale"]]),
+        _("Valid"): row["valid"],
+    }
+    facts[_("Use")] = _USES[row["kind"]].format(**row)
+    lines = [f"{row['name']} ({_(_KINDS[row['kind']][1])}): {row['summary']}", ""]
     lines += [f"{title:<12}{text}" for title, text in facts.items() if text]
     if row["settings"]:
-        lines += ["", "Settings"]
+        lines += ["", _("Settings")]
     lines += [_entry(key, meaning or "") for key, meaning in row["settings"].items()]
     return "\n".join(lines)

@@ -8,11 +8,16 @@ import numpy as np
 
 from stationd import __version__
 from stationd.archive import Archive
+from stationd.archive.configuration import configured
 from stationd.config import ConfigError, Station, Step, station_from_recipe
 from stationd.errors import StationdError
 from stationd.flags import BY_NAME, MEANINGS, UNUSABLE, Flag, flag_names
+from stationd.messages import _, joined, message_of
+from stationd.methods.fields import both
 from stationd.periods import iso, local
 from stationd.processing.calibration import CannotCalibrate, calibrate, conversion, raw_unit
+from stationd.processing.links import with_needs
+from stationd.processing.nights import learning, solar_midnights
 from stationd.radiometry.sun import sun_at
 from stationd.results.explain.reasons import reasons
 from stationd.results.explain.replay import Replay
@@ -33,8 +38,17 @@ def explain(archive: Archive, channel: str, time: int) -> dict[str, Any]:
     with archive.store.transaction() as tx:
         row = _find(tx, channel, time)
         if len(row):
-            return _account(tx, archive.station, channel, row)
-    raise NoSample(_absence(archive, channel, time))
+            account = _account(tx, configured(tx, archive.station, time, time + 1), channel, row)
+    if not len(row):
+        raise NoSample(_absence(archive, channel, time))
+    return account | {"logbook": _entries(archive, channel, row)}
+
+
+def _entries(archive: Archive, name: str, row: Stored) -> list[dict[str, Any]]:
+    """Those of the logbook that touch the sample, or a channel that it is made from."""
+    names, end = with_needs(archive.station, archive.station.channels.keys() & {name}) | {name}, int(row.time[0])
+    entries = archive.logbook(end - int(row.span[0]), end + (not row.span[0]))
+    return [entry.as_json() for entry in entries if not entry.channels or names.intersection(entry.channels)]
 
 
 def _find(tx: Transaction, name: str, time: int) -> Stored:
@@ -50,37 +64,44 @@ def _absence(archive: Archive, name: str, time: int) -> str:
     def when(moment: int) -> str:
         return local(moment, archive.station.zone).isoformat(" ")
 
-    lines = [f"{name} has no sample at {when(time)}."]
+    lines = [_("{name} has no sample at {time}.", name=name, time=when(time))]
     for gap in gaps_of(archive, [name], time, time + 1):
-        lines.append(f"{gap.instrument} has a gap from {when(gap.start_time)} until {when(gap.end_time)}: {gap.cause}")
+        facts = {"instrument": gap.instrument, "start": when(gap.start_time), "end": when(gap.end_time)}
+        lines.append(_("{instrument} has a gap from {start} until {end}: {cause}", cause=gap.cause, **facts))
     lines += [
-        f"A reading of {row.raw:g} with this stamp is set aside: {row.reason}"
+        _("A reading of {raw:g} with this stamp is set aside: {reason}", raw=row.raw, reason=row.reason)
         for row in archive.set_aside(time, time + 1)
         if row.channel == name
     ]
     later = next(archive.blocks([name], time), {name: Series.empty()})[name]
-    nearest = [*archive.latest([name], time)[name].time.tolist(), *later.time[:1].tolist()]
-    lines.append(f"Nearest: {' and '.join(map(when, nearest))}" if nearest else "It has no samples at all.")
-    return "\n".join(lines)
+    nearest = [*map(when, archive.latest([name], time)[name].time.tolist()), *map(when, later.time[:1].tolist())]
+    lines.append(_("Nearest: {times}", times=both(nearest)) if nearest else _("It has no samples at all."))
+    return joined("\n", lines)
 
 
 def _account(tx: Transaction, present: Station, name: str, row: Stored) -> dict[str, Any]:
     time, span, flags = int(row.time[0]), int(row.span[0]), int(row.flags[0])
-    stored, station, notes = tx.catalog.configuration(int(row.configuration[0])), None, []
+    stored, station, notes = tx.catalog.configuration(int(row.configuration[0])), None, list[str]()
     try:
         station = stored and station_from_recipe(stored.recipe)
     except ConfigError as error:
-        notes.append(f"This version cannot read the configuration that made the value: {error}")
+        notes.append(_("This version cannot read the configuration that made the value: {error}", error=error))
     if stored is None:
-        notes.append("The reading was stored without being processed. `stationd reprocess` makes its value.")
+        notes.append(_("The reading was stored without being processed. `stationd reprocess` makes its value."))
     replay = Replay.of(tx, station, name, row) if station and name in station.channels else None
     channel = (replay.station if replay else present).channels.get(name)
     reproduced = bool(replay and _same(replay.sample, row))
     if replay and stored and not reproduced:
         notes.append(
-            f"The steps shown do not give the stored value and flags: an input has changed since, "
-            f"or stationd {__version__} computes otherwise than {stored.version}. `stationd reprocess` makes it again."
+            _(
+                "The steps shown do not give the stored value and flags: an input has changed since, "
+                "or stationd {present} computes otherwise than {then}. `stationd reprocess` makes it again.",
+                present=__version__,
+                then=stored.version,
+            )
         )
+    if replay and _is_provisional(replay, tx):
+        notes.append(_("This solar day's night is not all in, so its offset and this value may still change."))
     calibration = _calibration(replay.station, name, row) if replay and len(row.measured) else None
     why = {flag: reasons(replay, BY_NAME[flag]) if replay else [] for flag in flag_names(flags)}
     if calibration and calibration["problem"] and flags & Flag.UNCALIBRATED:
@@ -93,13 +114,13 @@ def _account(tx: Transaction, present: Station, name: str, row: Stored) -> dict[
         "local_start": local(time - span, present.zone).isoformat(" ") if span else None,
         "span": span,
         "value": _number(row.value[0]),
-        "unit": channel.unit if channel else "",
+        "unit": channel.unit_given(row.unit[0]) if channel else "",
         "reading": _reading(tx, replay.station if replay else present, name, row) if len(row.measured) else None,
         "calibration": calibration,
         "sun": _sun(station or present, row),
         "steps": [_step(replay, step) for step in channel.steps] if replay and channel else [],
         "flags": [
-            {"name": flag, "meaning": MEANINGS[BY_NAME[flag]], "left_out": BY_NAME[flag] in UNUSABLE, "why": found}
+            {"name": flag, "meaning": _(MEANINGS[BY_NAME[flag]]), "left_out": BY_NAME[flag] in UNUSABLE, "why": found}
             for flag, found in why.items()
         ],
         "configuration": stored and {"id": stored.id, "stored": iso(stored.created), "version": stored.version},
@@ -107,6 +128,12 @@ def _account(tx: Transaction, present: Station, name: str, row: Stored) -> dict[
         "present": _present(tx, present, name, row),
         "notes": notes,
     }
+
+
+def _is_provisional(replay: Replay, tx: Transaction) -> bool:
+    station, (*_earlier, midnight) = replay.station, solar_midnights(replay.station.site, replay.time, replay.time)
+    learns = any(learning(station, name) for name in with_needs(station, [replay.name]))
+    return learns and tx.points.first_time(int(midnight) - station.interval(replay.name)) is None
 
 
 def _reading(tx: Transaction, station: Station, name: str, row: Stored) -> dict[str, Any]:
@@ -134,11 +161,12 @@ def _calibration(station: Station, name: str, row: Stored) -> dict[str, Any]:
         "sensor": channel.sensor,
         "raw_unit": raw_unit(channel, in_force, row.unit[0], changed=changed),
         "value": _number(calibrate(channel, row)[0][0]),
+        "unit": channel.calibrated_unit(middle),
     }
     try:
         rule = conversion(channel, middle, row.unit[0], changed=changed)
     except CannotCalibrate as problem:
-        return found | {"scale": None, "offset": None, "problem": str(problem)}
+        return found | {"scale": None, "offset": None, "problem": message_of(problem)}
     scale = rule.scale / rule.divisor(row.step)[0]
     return found | {"scale": _number(scale), "offset": _number(rule.offset), "problem": None}
 
@@ -153,7 +181,7 @@ def _sun(station: Station, row: Stored) -> dict[str, Any]:
 def _step(replay: Replay, step: Step) -> dict[str, Any]:
     method, found = step.method, replay.applied(step)
     settings = {key: value for key, value in step.typed.items() if key != "method"}
-    told = {"method": method.name, "kind": method.kind, "summary": method.summary, "source": method.source}
+    told = {"method": method.name, "kind": method.kind, "summary": _(method.summary), "source": _(method.source)}
     if found is None:
         blank = dict.fromkeys(("before", "factor", "after"))
         return {**told, "settings": settings, "in_force": False, "inputs": {}, "terms": {}, **blank}

@@ -1,14 +1,15 @@
 """Makes one stored value again, keeping what each step did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from stationd.archive.archive import block_seconds
+from stationd.archive.nights import nights_of
 from stationd.config import Station, Step
 from stationd.periods import HOUR
-from stationd.processing.links import linked, reach
+from stationd.processing.links import linked, reach, with_needs
 from stationd.processing.pipeline import Applied, Trace, process, process_scaled
 from stationd.processing.quality import is_scaled
 from stationd.series import Ints, Series, Timed
@@ -28,12 +29,13 @@ class Replay:
     @classmethod
     def of(cls, tx: Transaction, station: Station, name: str, sample: Timed, *, from_raw: bool = False) -> Self:
         """A scaled channel starts from its inputs' stored values, as when it was made, unless `from_raw`."""
+        station = replace(station, apart=tx.catalog.naming.apart)
         tied, longest, time = linked(station, [name]), tx.catalog.longest_steps(), int(sample.time[0])
         scaled = [other for other in tied if is_scaled(station, other)]
         plain = [other for other in tied if other not in scaled]
         margin, trace = 2 * reach(station, plain, longest), Trace()
         if name in scaled:
-            scaled = [other for other in scaled if other in _ancestors(station, name)]
+            scaled = [other for other in scaled if other in with_needs(station, [name])]
             inputs = {need for other in scaled for need in station.channels[other].needs}
             steps = (max(longest.get(need, 0), station.interval(need)) for need in inputs)
             margin += 2 * max(steps) + HOUR
@@ -44,7 +46,8 @@ class Replay:
         else:
             scaled, start, end = [], time - margin, time + margin + 1
         readings = {other: rows.measured for other, rows in tx.points.read(plain, start, end).items()}
-        return cls(station, name, time, process(station, readings, plain + scaled, trace), trace)
+        nights = nights_of(tx, station, plain, start, end)
+        return cls(station, name, time, process(station, readings, plain + scaled, trace, nights), trace)
 
     @property
     def sample(self) -> Series:
@@ -62,7 +65,3 @@ class Replay:
 
 def position(times: Ints, time: int) -> int | None:
     return next(iter(np.flatnonzero(times == time).tolist()), None)
-
-
-def _ancestors(station: Station, name: str) -> set[str]:
-    return {name}.union(*(_ancestors(station, need) for need in station.channels[name].needs))
