@@ -50,8 +50,6 @@ class Status:
     database_failing_since: float | None = None
     reload_error: str = ""
     """Why the station file was refused at the last reload."""
-    spool_gathered: int = 0
-    """Bytes that wait in the spool as planned, for `send_every`."""
     reloads: int = 0
     """How many reloads this process has dealt with. `reload_error` tells how the last one went."""
 

@@ -10,17 +10,21 @@ from dataclasses import replace
 from typing import Self
 
 from stationd import __version__
-from stationd.acquisition.clock import Clock, ClockWatch
+from stationd.acquisition.clock import Clock
 from stationd.acquisition.collector import Collector
 from stationd.acquisition.entries import Event
 from stationd.acquisition.lock import state_lock
 from stationd.acquisition.notify import notify, watchdog_period
 from stationd.acquisition.poller import Poller
 from stationd.acquisition.schedule import Schedule
+from stationd.acquisition.timekeeper import Timekeeper
+from stationd.acquisition.turns import Turns
 from stationd.acquisition.worker import Worker
 from stationd.acquisition.writer import Writer
 from stationd.config import Instrument, Station, load_station
 from stationd.errors import StationdError, UsageError
+from stationd.messages import _, joined, message_of
+from stationd.problems import clear_problem, report_problem, save_problems
 from stationd.status import Status, write_status
 
 log = logging.getLogger("stationd")
@@ -38,8 +42,10 @@ class Daemon:
     """
 
     def __init__(self, station: Station, clock: Clock | None = None, *, scheduled: bool = True) -> None:
-        if not any(instrument.polled for instrument in station.instruments.values()):
-            raise UsageError(f"{station.path.name} has no instrument to poll. Files go in with `stationd import`")
+        if not any(instrument.polled or instrument.files.incoming for instrument in station.instruments.values()):
+            raise UsageError(
+                _("{file} has no instrument to poll. Files go in with `stationd import`", file=station.path.name)
+            )
         self.station = station
         self.clock = clock or Clock()
         self.workers: dict[str, Worker] = {}
@@ -47,7 +53,8 @@ class Daemon:
         self._schedule = Schedule(self.clock)
         self._scheduled = scheduled
         self._stop_asked = self._reload_asked = self._starved = False
-        self._reload_error = ""
+        self._reload_error, self._reloads = "", 0
+        self._turns: dict[str, Turns] = {}
         self._fed = self._reported = -float("inf")
         self._summary: object = None
         self._exit = ExitStack()
@@ -60,10 +67,10 @@ class Daemon:
             self.writer.start()
             stack.callback(self._stop)
             self.writer.tried.wait(DATABASE_WAIT)
-            path, spool = self.station.state_file("clock.json"), self.writer.spool
-            self.watch = ClockWatch(self.clock, path, spool, self.writer.newest)
-            self._started, self._stretch = self.clock.wall(), self.watch.stretch
-            self._event("start", f"stationd {__version__} runs {self.station.name}")
+            self.timekeeper = Timekeeper(self.clock, self.station, self.writer.spool, self.writer.newest)
+            self._started, self._stretch = self.clock.wall(), self.timekeeper.stretch
+            self._event("start", _("stationd {version} runs {name}", version=__version__, name=self.station.name))
+            clear_problem(self.station, "daemon_stuck")
             self._match_workers()
             if self._scheduled:
                 self._schedule.start()
@@ -72,7 +79,7 @@ class Daemon:
         notify("READY=1")
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *error: object) -> None:
         self._exit.close()
 
     def ask_to_stop(self) -> None:
@@ -102,21 +109,22 @@ class Daemon:
         self.supervise()
 
     def supervise(self) -> None:
-        _, stretch = self.watch.now()
-        if stretch is not self._stretch:
-            self._stretch = stretch
+        self.timekeeper.supervise()
+        if self.timekeeper.stretch is not self._stretch:
+            self._stretch = self.timekeeper.stretch
             self._schedule.reset()
         self.writer.spool.flush()
-        self.watch.save(if_due=True)
         self._retiring = [worker for worker in self._retiring if not worker.join(0)]
         stuck = [
             worker.instrument.name for worker in (*self.workers.values(), *self._retiring) if not worker.supervise()
         ]
-        stuck += [] if self.writer.healthy else ["the writer"]
+        stuck += [] if self.writer.healthy else [_("the writer")]
+        stuck += [] if self._schedule.healthy else [_("the schedule")]
         period, now = watchdog_period(), time.monotonic()
         if stuck and not self._starved:
-            remedy = "systemd's watchdog will restart stationd" if period else "restart stationd"
-            self._event("stuck", f"{', '.join(stuck)} cannot be freed: {remedy}", logging.CRITICAL)
+            self._report_stuck(joined(", ", stuck), watched=bool(period))
+        elif self._starved and not stuck:
+            clear_problem(self.station, "daemon_stuck")
         self._starved = bool(stuck)
         if period and not stuck and now - self._fed >= period / 4:
             self._fed = now
@@ -129,17 +137,20 @@ class Daemon:
         try:
             station = load_station(self.station.path)
             if (station.name, station.state) != (self.station.name, self.station.state):
-                raise UsageError("the station's name and its state folder change only with a restart")
+                raise UsageError(_("the station's name and its state folder change only with a restart"))
         except StationdError as error:
-            self._reload_error = str(error)
-            self._event("reload_refused", f"the station file is refused, and the old one stays: {error}", logging.ERROR)
+            self._reload_error = message_of(error)
+            message = _("the station file is refused, and the old one stays: {error}", error=self._reload_error)
+            self._event("reload_refused", message, logging.ERROR)
         else:
             self.station = self.writer.station = station
             self._reload_error = ""
             for warning in station.warnings:
                 log.warning("%s", warning)
             self._match_workers()
-            self._event("reload", "the station file is reloaded")
+            self._event("reload", _("the station file is reloaded"))
+        self._reloads += 1
+        self._report(time.monotonic())
         notify("READY=1")
 
     def status(self, *, running: bool = True) -> Status:
@@ -151,7 +162,7 @@ class Daemon:
             pid=os.getpid(),
             version=__version__,
             instruments={name: replace(worker.status) for name, worker in self.workers.items()},
-            clock_doubt=self.watch.stretch.doubt,
+            clock_doubt=self.timekeeper.doubt,
             clock_synchronised=self.clock.synchronised(),
             spool_bytes=self.writer.backlog,
             spool_held=self.writer.spool.held,
@@ -159,6 +170,7 @@ class Daemon:
             database_error=database.error,
             database_failing_since=now - database.seconds if database.error else None,
             reload_error=self._reload_error,
+            reloads=self._reloads,
         )
 
     def _match_workers(self) -> None:
@@ -172,17 +184,33 @@ class Daemon:
                 worker.stop()
                 self._retiring.append(worker)
         for name in (name for name in wanted if name not in self.workers):
-            kind = Collector if wanted[name].is_logger else Poller
-            worker = self.workers[name] = kind(self.station, wanted[name], self.watch, self.writer.spool)
+            worker = self.workers[name] = self._new_worker(wanted[name])
             worker.start(old.get(name))
             self._schedule.add(name, wanted[name].interval, worker.delay, worker.wake)
+        self.timekeeper.keep_loggers(set(wanted))
+        for name in old.keys() - wanted.keys():
+            clear_problem(self.station, "backlog_stalled", name)
+
+    def _new_worker(self, instrument: Instrument) -> Worker:
+        parts = self.station, instrument, self.timekeeper, self.writer.spool
+        if not instrument.is_logger:
+            return Poller(*parts)
+        return Collector(*parts, self._turns.setdefault(instrument.new_driver().address, Turns()))
+
+    def _report_stuck(self, parts: str, *, watched: bool) -> None:
+        if watched:
+            message = _("{parts} cannot be freed: systemd's watchdog will restart stationd", parts=parts)
+        else:
+            message = _("{parts} cannot be freed: restart stationd", parts=parts)
+        self._event("stuck", message, logging.CRITICAL)
+        report_problem(self.station, "daemon_stuck", message)
 
     def _report(self, now: float) -> None:
         """Write the status at once when trouble starts or ends, and otherwise seldom enough to spare an SD card."""
         failing = [name for name, worker in self.workers.items() if worker.outage.error]
         failing += [outage.subject for outage in (self.writer.outage, self.writer.spool.outage) if outage.error]
         unread = [name for name, worker in self.workers.items() if worker.status.last_reading is None]
-        summary = (failing, unread, self._stretch.key, self._reload_error, list(self.workers))
+        summary = (failing, unread, self._stretch.key, self.timekeeper.doubt, self._reloads, list(self.workers))
         shortest = min((worker.instrument.interval for worker in self.workers.values()), default=30)
         if summary != self._summary or now - self._reported >= min(2 * shortest, 30):
             if summary != self._summary:
@@ -190,6 +218,7 @@ class Daemon:
                     f"STATUS=Failing: {', '.join(failing)}" if failing else f"STATUS=Polling {', '.join(self.workers)}"
                 )
             self._summary, self._reported = summary, now
+            save_problems(self.station)
             with suppress(OSError):  # the spool raises the alarm about the disk
                 write_status(self.station, self.status())
 
@@ -205,13 +234,14 @@ class Daemon:
             worker.stop()
         for worker in workers:
             worker.join(max(end - time.monotonic(), 0))
-        started = hasattr(self, "watch")
+        started = hasattr(self, "timekeeper")
         if started:
-            self._event("stop", "stationd stops")
-            self.watch.save()
+            self._event("stop", _("stationd stops"))
+            self.timekeeper.save()
         self.writer.stop(STOP_WAIT)
         if held := self.writer.spool.held:
-            log.critical("%d entries that the full disk could not take are lost", held)
+            log.critical("%s", _("{number} entries that the full disk could not take are lost", number=held))
+        save_problems(self.station)
         if started:
             with suppress(OSError):
                 write_status(self.station, self.status(running=False))

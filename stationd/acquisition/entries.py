@@ -31,6 +31,8 @@ class Poll:
     """Why the slots just before this one are unaccounted for, should any be."""
     moved: int = 0
     """Seconds already added to `time`, because the clock was put right during the poll."""
+    was: dict[str, list[str]] = field(default_factory=dict)
+    """The `was:` of the station file that it was made under, which tells what its channels' names mean."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Records:
     """The first missing stamp, the next one that is there, and the cause."""
     clock: str = ""
     """Set for records made while the logger's clock disagreed with the PC's, so that they can be moved together."""
+    was: dict[str, list[str]] = field(default_factory=dict)
+    """As for a poll."""
 
 
 @dataclass(frozen=True)

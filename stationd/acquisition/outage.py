@@ -3,6 +3,7 @@
 import logging
 import time
 
+from stationd.messages import _, translate
 from stationd.periods import format_duration
 
 log = logging.getLogger("stationd")
@@ -25,7 +26,7 @@ class Outage:
         starts = not self.error
         if starts:
             self._since = time.monotonic()
-            log.error("%s: %s", self.subject, error)
+            log.error("%s: %s", translate(self.subject), translate(error))
         self.error = error
         self.failures += 1
         return starts
@@ -35,7 +36,8 @@ class Outage:
         if not self.error:
             return ""
         seconds = round(self.seconds)
-        message = f"working again after {format_duration(seconds if seconds < 300 else seconds - seconds % 60)}"
-        log.warning("%s: %s", self.subject, message)
+        duration = format_duration(seconds if seconds < 300 else seconds - seconds % 60)
+        message = _("working again after {duration}", duration=duration)
+        log.warning("%s: %s", translate(self.subject), message)
         self.error, self.failures = "", 0
         return message

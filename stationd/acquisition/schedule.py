@@ -33,6 +33,11 @@ class Schedule:
             timezone=UTC, executors={"default": DebugExecutor()}, job_defaults={"misfire_grace_time": None}
         )
 
+    @property
+    def healthy(self) -> bool:
+        """False if its thread has died."""
+        return not self._scheduler.running or bool(self._scheduler._thread.is_alive())
+
     def start(self) -> None:
         self._scheduler.start()
 

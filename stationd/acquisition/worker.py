@@ -6,21 +6,26 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
-from stationd.acquisition.clock import ClockWatch
 from stationd.acquisition.entries import Event
 from stationd.acquisition.outage import Outage
 from stationd.acquisition.spool import Spool
+from stationd.acquisition.timekeeper import Timekeeper
 from stationd.config import Instrument, Station
+from stationd.messages import Message, _, english, message_of, translate
 from stationd.periods import HOUR
 from stationd.status import InstrumentStatus
-from stationd_drivers import InstrumentError
+from stationd_drivers import InstrumentError, Notice
 
 log = logging.getLogger("stationd")
 
 LONGEST_BACK_OFF = 15.0
 GRACE = 30.0
 """Seconds for a hung call to return once its link is closed."""
+LONGEST_ERROR = 500
+
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -35,9 +40,9 @@ class Worker:
     delay = 0.0
     """Seconds after each slot at which to wake."""
 
-    def __init__(self, station: Station, instrument: Instrument, watch: ClockWatch, spool: Spool) -> None:
-        self.station, self.instrument, self.watch, self.spool = station, instrument, watch, spool
-        self.clock = watch.clock
+    def __init__(self, station: Station, instrument: Instrument, timekeeper: Timekeeper, spool: Spool) -> None:
+        self.station, self.instrument, self.timekeeper, self.spool = station, instrument, timekeeper, spool
+        self.clock = timekeeper.clock
         self.driver = instrument.new_driver()
         self.outage = Outage(f"{instrument.name} ({self.driver.address})")
         self.status = InstrumentStatus(instrument.interval)
@@ -45,12 +50,13 @@ class Worker:
         self._open = False
         self._retry_at = self._health_at = -float("inf")
         self._call: _Call | None = None
-        self._verdict = threading.Lock()  # a call either returns in time or is overdue
+        self._call_lock = threading.Lock()  # a call either returns in time or is overdue
         self._progress = time.monotonic()
-        self._turn = threading.Condition()
+        self._waking = threading.Condition()
         self._asked, self._answered = 0, -1
         self._thread = threading.Thread(target=self._run, name=instrument.name, daemon=True)
         self._predecessor: Worker | None = None
+        self._unanswered: set[str] = set()
 
     def start(self, predecessor: "Worker | None" = None) -> None:
         """After a reload, the predecessor has the same port and must let go of it first."""
@@ -59,13 +65,13 @@ class Worker:
 
     def wake(self) -> None:
         """Never blocks. Wake-ups that come during a poll count as one."""
-        with self._turn:
+        with self._waking:
             self._asked += 1
-            self._turn.notify_all()
+            self._waking.notify_all()
 
     def wait_until_idle(self, timeout: float) -> bool:
-        with self._turn:
-            return self._turn.wait_for(lambda: self._answered == self._asked, timeout)
+        with self._waking:
+            return self._waking.wait_for(lambda: self._answered == self._asked, timeout)
 
     def stop(self) -> None:
         self.stopping = True
@@ -82,9 +88,9 @@ class Worker:
             return self.stopping or (
                 self._thread.is_alive() and now - self._progress < 2 * self.instrument.interval + 600
             )
-        with self._verdict:
+        with self._call_lock:
             if now > call.deadline and not (call.returned or call.closer):
-                self._report_failure(f"the driver is hung: no result in {self.driver.deadline():g} s")
+                self._report_failure(_("the driver is hung: no result in {limit:g} s", limit=self.driver.deadline()))
                 call.closer = threading.Thread(target=self._close, name=f"free {self.instrument.name}", daemon=True)
                 call.closer.start()
         if call.closer:
@@ -101,34 +107,56 @@ class Worker:
     def while_hung(self) -> None:
         """Runs in the supervisor's thread."""
 
-    def attempt(self, job: Callable[[], None]) -> str:
-        """Run a job on the open instrument, and return why it failed. After any failure the link starts afresh."""
+    def attempt(self, job: Callable[[], None], may_retry: Callable[[], bool] = lambda: True) -> str:
+        """Run a job on the open instrument, and return why it failed.
+
+        An instrument that was working gets a second try at once: a link that was closed while idle, or one damaged
+        reply, should not cost a slot.
+        """
         if self.clock.monotonic() < self._retry_at:
             return self.outage.error
+        error = self.try_once(job)
+        if error and not self.outage.error and not self.stopping and may_retry():
+            log.debug("%s: trying again after: %s", self.outage.subject, error)
+            error = self.try_once(job)
+        if error:
+            self._report_failure(error)
+            if self.outage.failures > 3:
+                self._retry_at = self.clock.monotonic() + min(self.outage.failures - 3, LONGEST_BACK_OFF)
+        return error
+
+    def try_once(self, job: Callable[[], None]) -> str:
+        """Run a job, and return why it failed without starting an outage. After a failure the link starts afresh."""
         try:
             if not self._open:
                 with self.deadline():
-                    self.status.identity = self.driver.open()
-                self._open, self._health_at = True, -float("inf")
-                if not self.outage.error:
-                    log.info("%s: %s", self.outage.subject, self.status.identity)
+                    identity = self.driver.open()
+                if not self.outage.error and identity != self.status.identity:
+                    log.info("%s: %s", self.outage.subject, translate(identity))
+                self._open, self.status.identity = True, identity
             job()
         except Exception as error:  # a driver's bug is that instrument's outage, not the station's
             if not isinstance(error, InstrumentError) and not self.outage.error:
-                log.exception("%s: the driver failed", self.outage.subject)
+                log.exception("%s: %s", self.outage.subject, _("the driver failed"))
             with suppress(InstrumentError), self.deadline():
                 self._close()
             self._open = False
-            self._report_failure(str(error) if isinstance(error, InstrumentError) else f"the driver failed: {error!r}")
-            if self.outage.failures > 3:
-                self._retry_at = self.clock.monotonic() + min(self.outage.failures - 3, LONGEST_BACK_OFF)
-            return self.outage.error
+            return self._cause(error)
         finally:
-            while self.driver.notices:
-                notice = self.driver.notices.pop(0)
-                log.warning("%s: %s", self.outage.subject, notice.message)
-                self.event(notice.kind, notice.message)
+            self._record_notices()
         return ""
+
+    def optional(self, query: Callable[[], Result]) -> Result | None:
+        """Ask for something that the readings do not depend on. If that fails, the link stays as it is."""
+        name = getattr(query, "__name__", "")
+        try:
+            with self.deadline():
+                return query()
+        except Exception as error:
+            if name not in self._unanswered:
+                self._unanswered.add(name)
+                self.warn(_("an optional query failed, and the readings go on: {error}", error=self._cause(error)))
+            return None
 
     @contextmanager
     def deadline(self) -> Iterator[None]:
@@ -137,12 +165,13 @@ class Worker:
         try:
             yield
         finally:
-            with self._verdict:
+            with self._call_lock:
                 call.returned = True
             if call.closer:
-                call.closer.join()  # or it might close the next link
+                call.closer.join()  # or it might close the next link; `supervise` tells if this never ends
             self._call, self._progress = None, time.monotonic()
             if call.closer:
+                self._open = False
                 raise InstrumentError(self.outage.error)
 
     def delivered(self, missing: dict[str, str]) -> None:
@@ -150,20 +179,42 @@ class Worker:
         if message := self.outage.recover():
             self.event("instrument_up", message)
         for name in missing.keys() - self.status.missing.keys():
-            log.warning("%s: channel %s: %s", self.outage.subject, name, missing[name])
+            self.warn(_("channel {channel}: {cause}", channel=name, cause=missing[name]))
         for name in self.status.missing.keys() - missing.keys():
-            log.warning("%s: channel %s is read again", self.outage.subject, name)
+            self.warn(_("channel {channel} is read again", channel=name))
         self.status.error, self.status.failing_since, self.status.missing = "", None, missing
 
-    def hourly(self) -> None:
-        with self.deadline():
-            self.status.health = self.driver.health()
+    def warn(self, message: str) -> None:
+        log.warning("%s: %s", self.outage.subject, translate(message))
 
     def event(self, kind: str, message: str, **details: object) -> None:
         self.spool.append(Event(self.clock.wall(), kind, self.instrument.name, message, details))
 
+    def notice(self, notice: Notice) -> None:
+        self.warn(notice.message)
+        self.event(notice.kind, notice.message)
+
+    def _record_notices(self) -> None:
+        while self.driver.notices:
+            self.notice(self.driver.notices.pop(0))
+
+    def _ask_health(self) -> None:
+        if self._open and not self.outage.error and self.clock.monotonic() - self._health_at > HOUR:
+            self._health_at = self.clock.monotonic()
+            self.status.health = self.optional(self.driver.health) or {}
+            self._record_notices()
+
+    def _cause(self, error: Exception) -> str:
+        if not isinstance(error, InstrumentError):
+            return _("the driver failed: {error}", error=repr(error)[:LONGEST_ERROR])
+        cause, prefix = message_of(error), f"{self.driver.address}: "
+        if isinstance(cause, Message) and len(cause) <= 2 * LONGEST_ERROR:
+            # The outage names the address already.
+            inner = (part for part in cause.parameters.values() if isinstance(part, str))
+            return next((part for part in inner if prefix + english(part) == english(cause)), cause)
+        return cause.removeprefix(prefix)[:LONGEST_ERROR] or _("the driver gave no reason")
+
     def _report_failure(self, error: str) -> None:
-        error = error.removeprefix(f"{self.driver.address}: ")[:500]
         if self.outage.fail(error):
             self.status.failing_since = self.clock.wall()
             self.event("instrument_down", error)
@@ -177,19 +228,23 @@ class Worker:
 
     def _run(self) -> None:
         if self._predecessor:
-            self._predecessor.join(None)
+            # If it never lets go, the port is reported as in use, and the predecessor as stuck.
+            self._predecessor.join(self._predecessor.driver.deadline() + GRACE)
             self.take_over(self._predecessor)
             self._predecessor = None
         asked = 0
-        self.attempt(lambda: None)  # connect now, so that the first slot finds the instrument ready
+        self.attempt(lambda: None, lambda: False)  # connect now, so that the first slot finds the instrument ready
         while not self.stopping:
-            self.work()
-            if self._open and not self.outage.error and self.clock.monotonic() - self._health_at > HOUR:
-                self._health_at = self.clock.monotonic()
-                self.attempt(self.hourly)
-            with self._turn:
+            try:
+                self.work()
+                self._ask_health()
+            except Exception as error:  # a bug must show as an outage, not end the thread
+                if not self.outage.error:
+                    log.exception("%s", self.outage.subject)
+                self._report_failure(_("stationd failed: {error}", error=repr(error)[:LONGEST_ERROR]))
+            with self._waking:
                 self._answered, self._progress = asked, time.monotonic()
-                self._turn.notify_all()
-                self._turn.wait_for(lambda: self._asked != self._answered)
+                self._waking.notify_all()
+                self._waking.wait_for(lambda: self._asked != self._answered)
                 asked = self._asked
         self._close()

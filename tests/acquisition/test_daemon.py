@@ -46,7 +46,7 @@ def test_after_a_fault_every_slot_has_its_own_reading_or_a_gap(rig, fault):
         eventually((rig.folder / "daq").exists)
         rig.poll(2)
     gaps = [start for start, _, _ in rig.gaps()]
-    assert gaps == [20] or (gaps == [] and fault in ("power_cycle", "disconnect"))
+    assert gaps == [] or (gaps == [20] and fault == "disconnect")  # the port may still be away at the second try
     assert rig.samples() == on_time(*(slot for slot in (0, 20, 40, 60) if slot not in gaps))
 
 

@@ -1,0 +1,102 @@
+"""Keeps apart the records that a logger made while its clock disagreed with the PC's, so that they can be moved."""
+
+import secrets
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from stationd.acquisition.misdated import Misdated
+from stationd.acquisition.trust import TOLERANCE
+from stationd.acquisition.witnesses import Comparison
+from stationd.files import read_json, write_json
+
+MOST_PHASES = 20
+
+
+@dataclass
+class Dispute:
+    """A time in which the logger's clock kept one distance from the true time, or may have."""
+
+    key: str
+    ahead: float
+    """Of the PC's clock, when last compared."""
+    error: int = 0
+    """Seconds by which the logger was ahead of the true time, once the dispute has gone against it."""
+    ended: bool = False
+    phases: list[int] = field(default_factory=list)
+    """A record's time less its number times the interval. It changes when the clock steps or the logger stops."""
+    stamps: list[int] = field(default_factory=list)
+    """The first and the last of its records."""
+    flagged: bool = False
+    reported: bool = False
+
+    def misdated(self) -> Misdated:
+        return Misdated(self.key, self.stamps[0], self.stamps[-1], -self.error, "logger")
+
+
+class Disputes:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._saved = read_json(path).get("disputes", [])
+        try:
+            self._all = [Dispute(**one) for one in self._saved]
+        except TypeError:
+            self._all = []
+
+    def hear(self, comparison: Comparison) -> None:
+        """Begin, decide or end a dispute."""
+        dispute = self._open()
+        if dispute and comparison.jumped and not comparison.disputed:
+            # Someone has set the logger's clock, and so said which was wrong.
+            dispute.error = dispute.error or -round(comparison.jumped)
+        if dispute and not self._goes_on(dispute, comparison):
+            dispute.ended, dispute = True, None
+        if comparison.disputed and not dispute:
+            self._all.append(dispute := Dispute(secrets.token_hex(6), comparison.ahead))
+        if dispute:
+            dispute.error = dispute.error or round(comparison.error)
+
+    def assign(self, numbers: list[int], stamps: list[int], step: int, logger_time: float) -> list[Dispute | None]:
+        """The dispute of each record, if it has one. A backlog may hold records from before the clock went wrong."""
+        phases = [stamp - number * step for number, stamp in zip(numbers, stamps, strict=True)]
+        if (dispute := self._open()) and numbers:
+            newest = numbers.index(max(numbers))
+            made_by_this_clock = -TOLERANCE <= logger_time - stamps[newest] <= step + TOLERANCE
+            if made_by_this_clock and phases[newest] not in dispute.phases:
+                dispute.phases = [*dispute.phases[-MOST_PHASES:], phases[newest]]
+        # A step of less than the interval may leave the phase as it was.
+        known = [one for one in self._all if not one.ended or abs(one.ahead) >= step]
+        by_phase = {phase: one for one in known for phase in one.phases}
+        found = [by_phase.get(phase) for phase in phases]
+        for one, stamp in zip(found, stamps, strict=True):
+            if one:
+                one.stamps = [min([stamp, *one.stamps]), max([stamp, *one.stamps])]
+        return found
+
+    def mended(self, dispute: Dispute) -> None:
+        """The operator has moved its records. Those that the same wrong clock makes from now on are another lot."""
+        self._all.remove(dispute)
+        if not dispute.ended:
+            self._all.append(Dispute(secrets.token_hex(6), dispute.ahead, dispute.error, phases=dispute.phases))
+
+    def lost(self) -> list[Dispute]:
+        """Those that went against the logger, and have records."""
+        return [one for one in self._all if one.error and one.stamps]
+
+    def save(self, *, backlog: bool) -> None:
+        """With no backlog left, no more records can come for a dispute that has ended."""
+        if not backlog:
+            self._all = [one for one in self._all if not one.ended or (one in self.lost() and not one.flagged)]
+        content = [asdict(one) for one in self._all]
+        if content != self._saved:
+            with suppress(OSError):  # the spool raises the alarm about the disk
+                write_json(self._path, {"disputes": content})
+                self._saved = content
+
+    def _open(self) -> Dispute | None:
+        return next((one for one in self._all if not one.ended), None)
+
+    @staticmethod
+    def _goes_on(dispute: Dispute, comparison: Comparison) -> bool:
+        same_error = not (dispute.error and comparison.error) or abs(comparison.error - dispute.error) <= TOLERANCE
+        return comparison.disputed and not comparison.jumped and same_error
