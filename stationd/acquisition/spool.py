@@ -1,9 +1,9 @@
 """The files that every live reading passes through on its way to the database."""
 
 import contextlib
+import errno
 import os
 import secrets
-import shutil
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -12,7 +12,8 @@ from pathlib import Path
 
 from stationd.acquisition.entries import Entry, decode, encode
 from stationd.acquisition.outage import Outage
-from stationd.files import sync_folder
+from stationd.files import cause_of, inherit_owner, make_folder, sync_folder
+from stationd.messages import _, message_of
 
 SUFFIX = ".v2"
 _READABLE = (".v1", SUFFIX)
@@ -21,6 +22,11 @@ SEGMENT_BYTES = 1_000_000
 READ_BYTES = 100_000
 HELD_BYTES = 8_000_000
 """What may wait in memory while the disk is full: about five days of five channels at 20 s."""
+KEPT_BYTES = 200_000_000
+"""What is kept for a missing database to return: about three months of five channels at 20 s."""
+_BLOCK = 4096
+_PASSING = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
+"""Errors that are no fault of the file."""
 
 
 def segments_in(folder: Path) -> list[Path]:
@@ -41,8 +47,12 @@ class Spool:
         self._held_bytes = 0
         self._descriptor: int | None = None
         self._active = ""
+        self._kept = folder / "stored"
+        self._damaged: set[str] = set()
+        self.unreadable: dict[str, str] = {}
+        """Segments of which the disk would not give everything, with its error."""
         # Each start begins a new segment, so nothing is ever written after a torn entry.
-        self._sizes = {path.name: path.stat().st_size for path in segments_in(folder)}
+        self._sizes = {path.name: _size(path) for path in segments_in(folder)}
 
     @property
     def held(self) -> int:
@@ -91,14 +101,17 @@ class Spool:
                     self._write(data := b"".join(lines))
                     with self._lock:
                         self._sizes[self._active] += len(data)
-                        self._held_bytes -= sum(len(self._held.popleft()) for _ in lines)
+                        self._held_bytes -= sum(len(self._held.popleft()) for _line in lines)
                     self._on_entry()
                     if not self._held:
                         self.outage.recover()
             except OSError as error:
                 self.outage.fail(
-                    f"cannot write to {self.folder}: {error.strerror}. Readings wait in memory, where a restart would "
-                    "lose them: free some disk space"
+                    _(
+                        "cannot write to {folder}: {cause}. Readings wait in memory, where a restart would lose them",
+                        folder=str(self.folder),
+                        cause=cause_of(error, self.folder),
+                    )
                 )
 
     def _write(self, data: bytes) -> None:
@@ -118,14 +131,16 @@ class Spool:
             raise
 
     def _open(self) -> int:
-        self.folder.mkdir(parents=True, exist_ok=True)
+        make_folder(self.folder)
+        kept = [path.name for path in segments_in(self._kept)]
         with self._lock:
-            last = next(reversed(self._sizes), "")[:10]
+            last = max([*kept, *self._sizes], default="")[:10]
         # The random part keeps the database's bookmark from ever matching another segment.
         name = f"{int(last) + 1 if last.isdigit() else 1:010}-{secrets.token_hex(6)}{SUFFIX}"
         self._descriptor = descriptor = os.open(self.folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
         with self._lock:
             self._active, self._sizes[name] = name, 0
+        inherit_owner(self.folder / name)
         sync_folder(self.folder)
         sync_folder(self.folder.parent)
         return descriptor
@@ -152,29 +167,83 @@ class Spool:
                     data += file.readline(end - start - len(data))
         except FileNotFoundError:
             data = b""
-        if not data:  # someone removed or shortened it: write no more there
-            if segment == self._active:
-                self.seal()
-            return [(None, end)]
-        return [(entry, start + offset) for entry, offset in decode(data)]
+        except OSError as error:
+            if error.errno in _PASSING:
+                raise
+            self.unreadable[segment] = message_of(error)
+            data = _readable_blocks(self.folder / segment, start, end)
+        if segment == self._active and (not data or segment in self.unreadable):
+            self.seal()  # it was removed or shortened, or the disk is bad there: write no more to it
+        return [(entry, start + offset) for entry, offset in decode(data)] if data else [(None, end)]
 
     def keep_copy(self, segment: str) -> Path:
         """Keep a segment for inspection after it is retired."""
         copy = self.folder / "damaged" / segment
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        make_folder(copy.parent)
+        self._damaged.add(segment)
+        with contextlib.suppress(OSError):  # where it cannot be linked, `retire` moves it there
             copy.hardlink_to(self.folder / segment)
-        except (FileExistsError, FileNotFoundError):
-            pass
-        except OSError:  # a file system without links
-            shutil.copyfile(self.folder / segment, copy)
         return copy
 
-    def retire(self, segment: str) -> None:
-        """Remove a segment that the database has committed."""
-        (self.folder / segment).unlink(missing_ok=True)
+    def retire(self, segment: str, *, keep: bool = False) -> None:
+        """Remove a segment that the database has committed. With `keep`, `bring_back` can still return it."""
+        path, copy = self.folder / segment, self.folder / "damaged" / segment
+        self._trim_kept(KEPT_BYTES if keep else 0)
+        with contextlib.suppress(FileNotFoundError):
+            if segment in self._damaged and not os.path.lexists(copy):
+                path.rename(copy)
+            elif keep:
+                make_folder(self._kept)
+                path.rename(self._kept / segment)
+                sync_folder(self._kept)
+            else:
+                path.unlink()
+        self._damaged.discard(segment)
         # The bookmark moves on to the next segment, so this one must not come back after a power cut.
         with contextlib.suppress(FileNotFoundError):
             sync_folder(self.folder)
         with self._lock:
             del self._sizes[segment]
+
+    def bring_back(self, bookmark: str) -> None:
+        """Queue again the kept segments that a database lacks, which has stored the spool up to this segment."""
+        kept = segments_in(self._kept)
+        if bookmark in (path.name for path in kept):
+            kept = [path for path in kept if path.name >= bookmark]
+        elif bookmark in self._sizes:
+            kept = []
+        for path in reversed(kept):  # the bookmark's own comes last, so that an interruption leaves this to do again
+            size = _size(path)
+            path.rename(self.folder / path.name)
+            with self._lock:
+                self._sizes = dict(sorted({**self._sizes, path.name: size}.items()))
+        if kept:
+            sync_folder(self.folder)
+
+    def _trim_kept(self, limit: int) -> None:
+        total = 0
+        for path in reversed(segments_in(self._kept)):
+            total += _size(path)
+            if total >= limit:
+                path.unlink()
+        if total:
+            sync_folder(self._kept)
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:  # reading it will fail too, and tell
+        return 1
+
+
+def _readable_blocks(path: Path, start: int, end: int) -> bytes:
+    """With zeros in place of what the disk will not give, so that one bad block costs only its own entries."""
+    data = bytearray(end - start)
+    with contextlib.suppress(OSError), path.open("rb", buffering=0) as file:
+        for block in range(start - start % _BLOCK, end, _BLOCK):
+            first = max(block, start)
+            with contextlib.suppress(OSError):
+                piece = os.pread(file.fileno(), min(block + _BLOCK, end) - first, first)
+                data[first - start : first - start + len(piece)] = piece
+    return bytes(data)

@@ -8,7 +8,6 @@ from stationd.config import Station
 from stationd.periods import HOUR
 from stationd.series import Array, Ints, Series, Timed
 from stationd.storage.aside import SetAside
-from stationd.storage.database import Database
 from stationd.storage.entries import Entries, LogEntry
 from stationd.storage.events import Event
 from stationd.storage.gaps import Gap, Gaps
@@ -43,7 +42,7 @@ class Archive:
 
     def __init__(self, station: Station, *, write: bool = False, timeout: float = 60) -> None:
         self.station = station
-        self.store = Store(Database(station.database.get_secret_value(), write=write, timeout=timeout), station.name)
+        self.store = Store.of(station, write=write, timeout=timeout)
 
     def close(self) -> None:
         self.store.close()

@@ -7,28 +7,27 @@ import re
 import shutil
 import tempfile
 import time
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sqlalchemy import select
-
 from stationd.config import Station
 from stationd.errors import StationdError, UsageError
-from stationd.files import publish
-from stationd.storage import schema
-from stationd.storage.catalog import Cache, Catalog
+from stationd.files import cause_of, make_folder, publish
+from stationd.messages import _
+from stationd.storage import continuity, schema
+from stationd.storage.backupfile import GZIP_ERRORS, compress, is_backup, seal, seal_holds, unpacked
+from stationd.storage.continuity import Mark
 from stationd.storage.database import Database, DatabaseDamaged, remove_sqlite
-from stationd.storage.logbook import Gap, Logbook
-from stationd.storage.points import EARLIEST, Points
+from stationd.storage.pagecopy import copy_pages, fills_its_file, size_of
+from stationd.storage.points import EARLIEST
+from stationd.storage.retention import prune
 from stationd.storage.salvage import recover, resume
+from stationd.storage.settle import covered, explain_loss
 from stationd.storage.transfer import Part, Progress, add_station, emptied, find_station, snapshot, transfer
 from stationd.storage.upgrade import ensure_current, lock_schema, revision_of
 
-# SQLite leaves two words of its header to applications. They hold our mark and a checksum of the rest of the file.
-_MARK, _MARK_AT, _CHECKSUM_AT, _HEADER = b"STDB", 68, 60, 100
 _SAMPLE_BYTES = 50
 RESERVE = 20_000_000
 """Bytes that a backup leaves free, so that it cannot starve the spool."""
@@ -39,6 +38,8 @@ class Backup:
     file: Path
     samples: int
     pruned: tuple[Path, ...] = ()
+    spared: tuple[Path, ...] = ()
+    """Older backups that stay, because they hold history that the newer ones lack."""
 
 
 @dataclass(frozen=True)
@@ -50,36 +51,48 @@ class Restored:
     """Readings in `kept` that are stamped after the last of the backup."""
     damaged: Path | None = None
     """Where the database went, if it was damaged."""
+    replayed: bool = False
+    """Whether it mended a lost database, so that the spool still has what the daemon recorded meanwhile."""
 
 
 def back_up(station: Station, file: Path, progress: Progress = lambda share: None) -> Backup:
-    """Write a verified backup. The file appears whole or not at all, and replaces nothing but an earlier backup."""
+    """Write a verified backup, compressed if its name ends in .gz.
+
+    The file appears whole or not at all, and replaces nothing but an earlier backup.
+    """
     with closing(Database(station.database.get_secret_value(), write=False)) as database:
-        if file.exists() and ((file.stat().st_size and not _is_backup(file)) or _same(file, database.path)):
-            raise UsageError(f"{file} exists and is not a backup, so it is left alone. Give another name")
+        if file.exists() and (_same(file, database.path) or (file.stat().st_size and not is_backup(file))):
+            raise UsageError(
+                _("{file} exists and is not a backup, so it is left alone. Give another name", file=str(file))
+            )
         with snapshot(database, station.name) as part:
-            return Backup(file, _write(part, station.name, file, progress))
+            return Backup(file, _write(part, station.name, file, progress, by_pages=fills_its_file(part)))
 
 
 def back_up_into(
-    station: Station, folder: Path, keep: int | None = None, progress: Progress = lambda share: None
+    station: Station,
+    folder: Path,
+    keep: int | None = None,
+    progress: Progress = lambda share: None,
+    *,
+    compressed: bool = False,
 ) -> Backup:
     """Write a backup under a dated name, then remove this station's older ones beyond `keep`."""
-    made = back_up(station, folder / f"{station.name}-{_stamp()}.db", progress)
-    own = re.compile(rf"{re.escape(station.name)}-\d{{8}}T\d{{6}}Z\.db")
-    # The new one stays whatever its date, for the clock may be wrong.
-    others = [file for file in folder.iterdir() if own.fullmatch(file.name) and file != made.file and _is_backup(file)]
-    pruned = sorted(others, reverse=True)[keep - 1 :] if keep else []
-    for file in pruned:
-        file.unlink()
-    return replace(made, pruned=tuple(pruned))
+    made = back_up(station, folder / f"{station.name}-{_stamp()}.db{'.gz' * compressed}", progress)
+    if not keep:
+        return made
+    own = re.compile(rf"{re.escape(station.name)}-\d{{8}}T\d{{6}}Z\.db(\.gz)?")
+    others = [file for file in folder.iterdir() if own.fullmatch(file.name) and file != made.file and is_backup(file)]
+    # The new one comes first whatever its date, for the clock may be wrong.
+    pruned, spared = prune(station.name, [made.file, *sorted(others, reverse=True)], keep)
+    return replace(made, pruned=tuple(pruned), spared=tuple(spared))
 
 
 def restore(station: Station, file: Path, progress: Progress = lambda share: None) -> Restored:
     """Put a backup in the place of the station's data, in one transaction. A running daemon waits it out."""
-    with closing(Database(station.database.get_secret_value(), write=True)) as database:
+    with closing(Database(station.database.get_secret_value(), write=True, state=station.state)) as database:
         if _same(file, database.path):
-            raise UsageError(f"{file} is the station's own database. Name a backup of it")
+            raise UsageError(_("{file} is the station's own database. Name a backup of it", file=str(file)))
         with _verified(file, station) as source:
             recovery = resume(database)
             try:
@@ -90,52 +103,76 @@ def restore(station: Station, file: Path, progress: Progress = lambda share: Non
     return replace(restored, damaged=recovery.kept if recovery else None)
 
 
-def _write(part: Part, name: str, file: Path, progress: Progress) -> int:
-    folder = file.absolute().parent
-    folder.mkdir(parents=True, exist_ok=True)
-    partial = folder / f".{name}.partial"
+def _write(part: Part, name: str, file: Path, progress: Progress, *, by_pages: bool = False) -> int:
+    folder, is_compressed = file.absolute().parent, file.suffix == ".gz"
+    needed = size_of(part) if by_pages else part.count(schema.points) * _SAMPLE_BYTES
+    with _workplace(folder, name, needed * (1.7 if is_compressed else 1)) as (partial, packed):
+        samples = copy_pages(part, partial, progress) if by_pages else _copy_rows(part, name, partial, progress)
+        seal(partial)
+        if is_compressed:
+            compress(partial, packed)
+        publish(packed if is_compressed else partial, file)
+    return samples
+
+
+@contextmanager
+def _workplace(folder: Path, name: str, needed: float) -> Iterator[tuple[Path, Path]]:
+    """Names for an unfinished backup and its compressed form, in a folder that has room and no other backup at work."""
+    partial, packed = folder / f".{name}.partial", folder / f".{name}.partial.gz"
     with ExitStack() as stack:
-        stack.callback(os.close, lock := os.open(folder, os.O_RDONLY))
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        remove_sqlite(partial)  # left by a backup that was killed
-        stack.callback(remove_sqlite, partial)
-        needed = part.count(schema.points) * _SAMPLE_BYTES + RESERVE
-        if shutil.disk_usage(folder).free < needed:
-            raise StationdError(f"a backup needs about {needed / 1e6:.0f} MB, which {folder} does not have free")
-        partial.touch()
-        with closing(Database(f"sqlite:///{partial}", write=True, scratch=True)) as copy:
-            ensure_current(copy)
-            with copy.transaction(write=True) as connection:
-                counts = transfer(part, add_station(copy, connection, name, part.bookmark), progress)
-        with partial.open("r+b") as opened:
-            os.pwrite(opened.fileno(), _checksum(partial), _CHECKSUM_AT)
-            os.pwrite(opened.fileno(), _MARK, _MARK_AT)
-        publish(partial, file)
-    return counts["points"]
+        try:
+            make_folder(folder)
+            stack.callback(os.close, lock := os.open(folder, os.O_RDONLY))
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            for leftover in (partial, packed):
+                remove_sqlite(leftover)  # of a backup that was killed
+                stack.callback(remove_sqlite, leftover)
+            if shutil.disk_usage(folder).free < needed + RESERVE:
+                raise StationdError(
+                    _(
+                        "the disk is full: a backup needs about {megabytes} MB, which {folder} does not have free",
+                        megabytes=round((needed + RESERVE) / 1e6),
+                        folder=str(folder),
+                    )
+                )
+            partial.touch()
+            yield partial, packed
+        except OSError as error:  # here, or it would be taken for a failure of the database
+            raise StationdError(_("{path}: {cause}", path=str(folder), cause=cause_of(error, folder))) from None
+
+
+def _copy_rows(part: Part, name: str, file: Path, progress: Progress) -> int:
+    with closing(Database(f"sqlite:///{file}", write=True, scratch=True)) as copy:
+        ensure_current(copy)
+        with copy.transaction(write=True) as connection:
+            return transfer(part, add_station(copy, connection, name, part.bookmark, part.mark), progress)["points"]
 
 
 @contextmanager
 def _verified(file: Path, station: Station) -> Iterator[Part]:
     """The station in a backup, or in any sound SQLite database of ours, in today's format."""
     if not file.is_file():
-        raise UsageError(f"there is no file {file}")
-    refusal = StationdError(f"{file} is damaged, or is not a backup. Nothing was changed: try an earlier one")
-    if _is_backup(file) and _header(file)[_CHECKSUM_AT : _CHECKSUM_AT + 4] != _checksum(file):
+        raise UsageError(_("there is no file {file}", file=str(file)))
+    refusal = StationdError(
+        _("{file} is damaged, or is not a backup. Nothing was changed: try an earlier one", file=str(file))
+    )
+    if is_backup(file) and not seal_holds(file):
         raise refusal
+    make_folder(station.state)
     with ExitStack() as stack:
-        database = stack.enter_context(closing(Database(f"sqlite:///{file}", write=False)))
         try:
+            plain = stack.enter_context(unpacked(file, station.state))
+            database = stack.enter_context(closing(Database(f"sqlite:///{plain}", write=False)))
             with database.transaction(write=False) as connection:
                 revision = revision_of(connection)
                 if not revision or connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar() != "ok":
                     raise refusal
-        except DatabaseDamaged:
+        except (DatabaseDamaged, *GZIP_ERRORS):
             raise refusal from None
         if revision < schema.REVISION:
-            station.state.mkdir(parents=True, exist_ok=True)
-            copy = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=station.state))) / file.name
-            for ending in (ending for ending in ("", "-wal") if Path(f"{file}{ending}").exists()):
-                shutil.copyfile(f"{file}{ending}", f"{copy}{ending}")
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=station.state))) / plain.name
+            for ending in (ending for ending in ("", "-wal") if Path(f"{plain}{ending}").exists()):
+                shutil.copyfile(f"{plain}{ending}", f"{copy}{ending}")
             database = stack.enter_context(closing(Database(f"sqlite:///{copy}", write=True, scratch=True)))
         yield stack.enter_context(snapshot(database, station.name))
 
@@ -146,65 +183,44 @@ def _replace(station: Station, database: Database, source: Part, file: Path, pro
         if not (old := find_station(database, connection, station.name, lock=True)):
             lock_schema(connection)
             old = find_station(database, connection, station.name, lock=True)
-        kept, newer, polled = None, 0, {}
+        expected, found = continuity.read_expected(station), old.mark if old else Mark()
+        is_broken = bool(expected.break_in(found))
+        is_mending = is_broken or continuity.history_is_missing(station)
+        # Going on from the present mark tells a running daemon that this is no accident.
+        identity = found.identity if found.identity and not is_broken else continuity.new_name()
+        mark = Mark(identity, found.serial + 1, "" if is_broken else found.writer)
+        held = expected.covered if is_mending else {}
         if old:
-            names = (station.state_file(f"before-restore-{number}.db") for number in itertools.count(1))
-            kept = next(name for name in names if not name.exists())
-            _write(old, station.name, kept, lambda share: progress(share / 2))
-            last = Points(source.connection, Catalog(source.connection, source.station, Cache())).first_time(last=True)
-            points = schema.points.c
-            newer = old.count(schema.points, points.time > (last or EARLIEST), points.raw.is_not(None))
-            polled = _last_polls(old)
-        # The present bookmark stays: what the spool has given already is in the kept file.
-        new = emptied(old, station.name) if old else add_station(database, connection, station.name, source.bookmark)
+            kept, newer = _keep(station, old, source, lambda share: progress(share / 2))
+            held = continuity.united(held, covered(old.transaction()))
+            # What the spool has given already is in the kept file. After a loss, the spool has kept it too.
+            new = emptied(old, station.name, source.bookmark if is_mending else old.bookmark, mark)
+            note = _("{file} was restored; what it replaced is in {kept}", file=file.name, kept=kept.name)
+        else:
+            kept, newer = None, 0
+            new = add_station(database, connection, station.name, source.bookmark, mark)
+            note = _("{file} was restored", file=file.name)
         counts = transfer(source, new, lambda share: progress((1 + share) / 2 if old else share))
-        note = f"; what it replaced is in {kept.name}" if kept else ""
-        _note_restore(new, polled, f"{file.name} was restored{note}")
+        tx = new.transaction()
+        tx.events.add(time.time(), "restore", "", note)
+        explain_loss(tx, held, note)
         # Before the commit, so that no crash can leave a logger's cursor ahead of the data.
-        for instrument in station.instruments:
-            station.state_file(f"{instrument}.cursor.json").unlink(missing_ok=True)
-    return Restored(counts["points"], kept, newer)
+        continuity.collect_again(station)
+        if is_mending:
+            continuity.expect(station, mark, held)
+    if not expected.identity:
+        continuity.expect(station, mark, held)
+    continuity.clear_breaks(station)
+    return Restored(counts["points"], kept, newer, replayed=is_mending)
 
 
-def _last_polls(part: Part) -> dict[str, tuple[int, int, str]]:
-    """Each instrument's last slot under a sound clock, with its step and the key of its batch."""
-    runs, batches = schema.runs.c, schema.batches.c
-    query = select(runs.instrument, runs.last_time, runs.step, batches.key).where(batches.id == runs.batch_id)
-    rows = part.connection.execute(
-        query.where(runs.station_id == part.station, ~runs.doubtful).order_by(runs.last_time)
-    )
-    return {instrument: (slot, step, key) for instrument, slot, step, key in rows}
-
-
-def _note_restore(part: Part, polled: dict[str, tuple[int, int, str]], message: str) -> None:
-    """Record the restore, also as the cause of the gap between the backup and now."""
-    logbook, restored = Logbook(part.connection, part.station), _last_polls(part)
-    logbook.add_event(time.time(), "restore", "", message)
-    for instrument, (slot, step, key) in polled.items():
-        if instrument in restored and slot > restored[instrument][0]:
-            batch = Catalog(part.connection, part.station, Cache()).ensure_batch(key, "poll")
-            logbook.account(instrument, batch, step, {slot: message}, doubtful=False)
-            logbook.add_gap(Gap(instrument, "", slot, slot + step, step, message, batch))
-
-
-def _is_backup(file: Path) -> bool:
-    """A backup that has since been used as a database keeps our mark, but has changed to a write-ahead log."""
-    header = _header(file) if file.is_file() else b""
-    return header[_MARK_AT : _MARK_AT + 4] == _MARK and header[18] == 1
-
-
-def _header(file: Path) -> bytes:
-    with file.open("rb") as opened:
-        return opened.read(_HEADER)
-
-
-def _checksum(file: Path) -> bytes:
-    total = 0
-    with file.open("rb") as opened:
-        opened.seek(_HEADER)
-        while piece := opened.read(1 << 20):
-            total = zlib.crc32(piece, total)
-    return total.to_bytes(4)
+def _keep(station: Station, old: Part, source: Part, progress: Progress) -> tuple[Path, int]:
+    """Back up what a restore will replace, and count its readings that are newer than all of the source's."""
+    names = (station.state_file(f"before-restore-{number}.db") for number in itertools.count(1))
+    kept = next(name for name in names if not name.exists())
+    _write(old, station.name, kept, progress)
+    last, points = source.transaction().points.first_time(last=True), schema.points.c
+    return kept, old.count(schema.points, points.time > (last or EARLIEST), points.raw.is_not(None))
 
 
 def _same(file: Path, other: Path | None) -> bool:

@@ -1,5 +1,6 @@
 """Moves rows of `points` between numpy and the database, by each engine's fastest way."""
 
+import math
 from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -26,6 +27,10 @@ POINT = np.dtype(
 )
 """A row less its station. NaN stands for NULL."""
 COLUMNS: tuple[str, ...] = POINT.names or ()
+PARTITIONS = "partitions"
+"""In `Connection.info`: the years that are known to have a partition."""
+FEW_ROWS = 200
+"""Up to so many go to PostgreSQL as text, which needs no round trip of its own, as COPY does."""
 
 
 class Bulk:
@@ -58,11 +63,20 @@ class Bulk:
         )
 
     def where(self, start: int, end: int, channels: Collection[int]) -> str:
-        listed = ", ".join(str(int(channel)) for channel in channels) or "NULL"
+        listed = ",".join(str(int(channel)) for channel in channels) or "NULL"
         # The plus keeps the planner to one pass along the key.
-        return (
-            f"station_id = {self.station} AND time >= {int(start)} AND time < {int(end)} AND +channel_id IN ({listed})"
-        )
+        return f"station_id={self.station} AND time>={int(start)} AND time<{int(end)} AND +channel_id IN({listed})"
+
+
+def sql_rows(rows: Rows, *first: int) -> str:
+    """Rows of numbers as the shortest text that PostgreSQL reads back to the bit. NaN becomes NULL."""
+
+    def number(value: float) -> str:
+        if math.isnan(value):
+            return "NULL::float8"
+        return f"'{value}'::float8" if math.isinf(value) or str(value) == "-0.0" else str(value)
+
+    return ",".join(f"({','.join(map(number, (*first, *row)))})" for row in rows.tolist())
 
 
 def bulk_for(connection: Connection, station: int) -> Bulk:
@@ -106,9 +120,9 @@ class SqliteBulk(Bulk):
 class PostgresqlBulk(Bulk):
     def read(self, start: int, end: int, channels: Collection[int], columns: Sequence[str] = COLUMNS) -> Rows:
         # One string of bytes for all rows costs far less than a Python tuple for each.
-        senders = {"i8": "int8send({})", "i4": "int4send({})", "f8": "float8send(coalesce({}, 'NaN'))"}
-        packed = " || ".join(senders[POINT[name].str[1:]].format(name) for name in columns)
-        query = f"SELECT string_agg({packed}, '') FROM points WHERE {self.where(start, end, channels)}"
+        senders = {"i8": "int8send({})", "i4": "int4send({})", "f8": "float8send(coalesce({},'NaN'))"}
+        packed = "||".join(senders[POINT[name].str[1:]].format(name) for name in columns)
+        query = f"SELECT string_agg({packed},'') FROM points WHERE {self.where(start, end, channels)}"
         data = self.raw.execute(query, binary=True, prepare=False).fetchone()[0] or b""
         native = np.dtype([(name, POINT[name]) for name in columns])
         rows: Rows = np.frombuffer(data, native.newbyteorder(">")).astype(native)
@@ -119,6 +133,9 @@ class PostgresqlBulk(Bulk):
             return
         for year in distinct(rows["time"].astype("datetime64[s]").astype("datetime64[Y]").astype(int)) + 1970:
             self._ensure_partition(int(year))
+        if len(rows) <= FEW_ROWS:
+            self.raw.execute(f"INSERT INTO points VALUES{sql_rows(rows, self.station)}")
+            return
         # Binary COPY has rows of one width only among those with the same NULLs.
         nulls = np.isnan(rows["raw"]) * 2 + np.isnan(rows["value"])
         for pattern in distinct(nulls):
@@ -162,9 +179,10 @@ class PostgresqlBulk(Bulk):
             copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8) + wire.tobytes() + b"\xff\xff")
 
     def _ensure_partition(self, year: int) -> None:
-        name = f"points_{year}"
+        name, known = f"points_{year}", self.connection.info.setdefault(PARTITIONS, set())
         exists = f"SELECT 1 FROM pg_class WHERE relname = '{name}' AND pg_table_is_visible(oid)"
-        if self.raw.execute(exists).fetchone():
+        if year in known or self.raw.execute(exists).fetchone():
+            known.add(year)
             return
         lock_schema(self.connection)
         if not self.raw.execute(exists).fetchone():

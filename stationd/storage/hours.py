@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, delete, func, select
 from stationd.periods import HOUR
 from stationd.series import Ints, Timed
 from stationd.storage import schema
-from stationd.storage.bulk import Rows
+from stationd.storage.bulk import FEW_ROWS, Rows, sql_rows
 from stationd.storage.catalog import Catalog
 from stationd.storage.points import LATEST, Stored, split
 
@@ -23,6 +23,8 @@ _COMBINE: dict[str, np.ufunc] = {
     "minimum": np.fmin,
     "maximum": np.fmax,
 }
+_LAST = "last hours"
+"""In `Cache.kept`: by channel id, the row that was last added to, so that a poll need not read it."""
 _REAL = ("total", "minimum", "maximum")
 HOURS = np.dtype([(name, "f8" if name in _REAL else "i8") for name in ("time", "channel_id", *_COMBINE)])
 """`time` starts the hour, and `total` is the sum of value × seconds."""
@@ -83,15 +85,45 @@ class Hours:
 
     def add(self, channels: Mapping[str, Stored]) -> None:
         """Count new samples in."""
-        if channels:
-            new = {name: self._summary(name, stored) for name, stored in channels.items()}
+        if not channels:
+            return
+        new = {name: self._summary(name, stored) for name, stored in channels.items()}
+        known = self._remembered(new)
+        if known is None:
             hours = np.concatenate([rows["time"] for rows in new.values()])
             known = self.read(channels, hours.min(), hours.max() + 1)
-            self._write(np.concatenate([_combined(np.concatenate([known[name], new[name]])) for name in new]))
+        merged = [_combined(np.concatenate([known[name], new[name]])) for name in new]
+        self._change(np.concatenate([known[name] for name in new]), np.concatenate(merged))
+        last = self.catalog.cache.kept.setdefault(_LAST, {})
+        last.update({int(rows["channel_id"][-1]): rows[-1:].copy() for rows in merged if len(rows)})
+
+    def _remembered(self, new: Mapping[str, Rows]) -> dict[str, Rows] | None:
+        """Each channel's stored row, if all its new samples are in the hour that it was last added to."""
+        last, found = self.catalog.cache.kept.get(_LAST, {}), {}
+        for name, rows in new.items():
+            row = last.get(int(rows["channel_id"][0])) if len(rows) == 1 else None
+            if row is None or row["time"][0] != rows["time"][0]:
+                return None
+            found[name] = row
+        return found
+
+    def _change(self, old: Rows, new: Rows) -> None:
+        """Within one hour, send PostgreSQL only the columns that differ: a station may pay for each byte."""
+        is_one_hour = 0 < len(old) == len(new) <= FEW_ROWS and not np.ptp(new["time"])
+        if self.connection.dialect.name != "postgresql" or not is_one_hour:
+            self._write(new)
+            return
+        changed = [name for name in _COMBINE if not np.array_equal(old[name], new[name], equal_nan=True)]
+        letters = ",".join("abcdefgh"[: len(changed)])
+        self.connection.exec_driver_sql(
+            f"UPDATE hours SET({','.join(changed)})=ROW({letters})FROM(VALUES{sql_rows(new[['channel_id', *changed]])})"
+            f"v(n,{letters})WHERE station_id={self.catalog.station} AND time={new['time'][0]} AND channel_id=n"
+        )
 
     def replace(self, channels: Mapping[str, Stored], start: int, end: int) -> None:
         """Summarise afresh the hours that start in the range, from all their samples."""
         table, ids = schema.hours, self.catalog.channel_ids(channels)
+        self.catalog.cache.kept.pop(_LAST, None)
         within = (table.c.time >= start, table.c.time < end, table.c.channel_id.in_(ids.values()))
         self.connection.execute(delete(table).where(self._mine, *within))
         rows = np.concatenate([self._summary(name, stored) for name, stored in channels.items()])

@@ -1,19 +1,24 @@
 """Copies one station between databases of either engine, and proves that the copy is the same."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
 from stationd.errors import StationdError
+from stationd.messages import _
 from stationd.storage import schema
 from stationd.storage.bulk import Rows, bulk_for
+from stationd.storage.catalog import Cache
+from stationd.storage.continuity import Mark
 from stationd.storage.database import Database, DatabaseMissing, remove_sqlite
 from stationd.storage.points import EARLIEST, LATEST
+from stationd.storage.store import Transaction
 from stationd.storage.upgrade import ensure_current, lock_schema
 
 Progress = Callable[[float], None]
@@ -21,7 +26,7 @@ Ids = dict[Table, dict[int, int]]
 """For each table that others refer to, what stands for each of its ids."""
 
 BLOCK_ROWS = 20_000
-_REFERS = {
+REFERS = {
     "channel_id": schema.channels,
     "configuration_id": schema.configurations,
     "first_configuration": schema.configurations,
@@ -29,7 +34,7 @@ _REFERS = {
     "batch_id": schema.batches,
     "source_id": schema.sources,
 }
-_REFERRED = tuple(dict.fromkeys(_REFERS.values()))
+_REFERRED = tuple(dict.fromkeys(REFERS.values()))
 _PLAIN = tuple(table for table in schema.metadata.tables.values() if table not in (*_REFERRED, schema.stations))
 
 
@@ -43,10 +48,21 @@ class Part:
 
     @property
     def bookmark(self) -> tuple[str, int]:
+        row = self._row()
+        return row.spool_segment, row.spool_offset
+
+    @property
+    def mark(self) -> Mark:
+        row = self._row()
+        return Mark(row.identity, row.serial, row.writer)
+
+    def transaction(self) -> Transaction:
+        return Transaction(self.connection, self.station, Cache(), self.bookmark)
+
+    def _row(self) -> Any:
         table = schema.stations
         with self.database.explaining():
-            row = self.connection.execute(select(table).where(table.c.id == self.station)).one()
-        return row.spool_segment, row.spool_offset
+            return self.connection.execute(select(table).where(table.c.id == self.station)).one()
 
     def count(self, table: Table, *conditions: Any) -> int:
         query = select(func.count()).select_from(table).where(table.c.station_id == self.station, *conditions)
@@ -86,16 +102,25 @@ def snapshot(database: Database, name: str) -> Iterator[Part]:
     ensure_current(database)
     with database.transaction(write=False) as connection:
         if not (part := find_station(database, connection, name)):
-            others = ", ".join(sorted(connection.scalars(select(schema.stations.c.name)))) or "none"
-            raise DatabaseMissing(f'{database.name} has no station "{name}". The stations in it: {others}')
+            others = ", ".join(sorted(connection.scalars(select(schema.stations.c.name)))) or _("none")
+            raise DatabaseMissing(
+                _(
+                    '{database} has no station "{name}". The stations in it: {others}',
+                    database=database.name,
+                    name=name,
+                    others=others,
+                )
+            )
         yield part
 
 
-def copy_station(name: str, origin: str, destination: str, progress: Progress = lambda share: None) -> dict[str, int]:
-    """Copy between two URLs, all or nothing, and give the rows of each table."""
+def copy_station(
+    name: str, origin: str, destination: str, progress: Progress = lambda share: None, *, state: Path | None = None
+) -> dict[str, int]:
+    """Copy between two URLs, all or nothing, and give the rows of each table. `state` is as for `Database`."""
     with (
         closing(Database(origin, write=False)) as reading,
-        closing(Database(destination, write=True)) as writing,
+        closing(Database(destination, write=True, state=state)) as writing,
         snapshot(reading, name) as source,
     ):
         made = writing.path if writing.path and not writing.path.exists() else None
@@ -106,27 +131,36 @@ def copy_station(name: str, origin: str, destination: str, progress: Progress = 
                 if find_station(writing, connection, name):
                     made = None
                     raise StationdError(
-                        f'{writing.name} already has a station "{name}", and a copy overwrites nothing. '
-                        "To replace it, use `stationd backup` and `stationd restore`"
+                        _(
+                            '{database} already has a station "{name}", and a copy overwrites nothing. '
+                            "To replace it, use `stationd backup` and `stationd restore`",
+                            database=writing.name,
+                            name=name,
+                        )
                     )
-                return transfer(source, add_station(writing, connection, name, source.bookmark), progress)
+                counts = transfer(
+                    source, add_station(writing, connection, name, source.bookmark, source.mark), progress
+                )
         except BaseException:
             if made:
                 writing.close()
                 remove_sqlite(made)
             raise
+    return {table: rows for table, rows in counts.items() if rows or table not in schema.ADDED_TABLES}
 
 
-def add_station(database: Database, connection: Connection, name: str, bookmark: tuple[str, int]) -> Part:
-    row = {"name": name, "spool_segment": bookmark[0], "spool_offset": bookmark[1]}
+def add_station(
+    database: Database, connection: Connection, name: str, bookmark: tuple[str, int], mark: Mark | None = None
+) -> Part:
+    row = {"name": name, "spool_segment": bookmark[0], "spool_offset": bookmark[1], **vars(mark or Mark())}
     return Part(database, connection, _insert(connection, schema.stations, row))
 
 
-def emptied(old: Part, name: str) -> Part:
-    """Put an empty station in the place of one. Its new id tells a running daemon to forget the ids that it knows."""
+def emptied(old: Part, name: str, bookmark: tuple[str, int], mark: Mark) -> Part:
+    """Put an empty station in the place of one."""
     stations, this = schema.stations, schema.stations.c.id == old.station
     old.connection.execute(update(stations).where(this).values(name=f"{name} (replaced)"))
-    new = add_station(old.database, old.connection, name, old.bookmark)
+    new = add_station(old.database, old.connection, name, bookmark, mark)
     for table in (*_PLAIN, *_REFERRED):
         old.connection.execute(delete(table).where(table.c.station_id == old.station))
     old.connection.execute(delete(stations).where(this))
@@ -155,8 +189,23 @@ def transfer(source: Part, target: Part, progress: Progress = lambda share: None
         table.name for table in found if expected[table] != found[table] or counts[table.name] != target.count(table)
     ]
     if wrong:
-        raise StationdError(f"the copy of {source.database.name} differs in {', '.join(wrong)}, so it is not kept")
+        raise copy_differs(source, wrong)
     return counts
+
+
+def copy_differs(source: Part, tables: Iterable[str]) -> StationdError:
+    names = {"database": source.database.name, "tables": ", ".join(tables)}
+    return StationdError(_("the copy of {database} differs in {tables}, so it is not kept", **names))
+
+
+def refers_to_nothing(source: Part, column: str, number: int) -> StationdError:
+    names = {"database": source.database.name, "number": number, "table": REFERS[column].name}
+    return StationdError(
+        _(
+            "{database} refers to row {number} of {table}, which has been deleted. Run `stationd audit --repair`",
+            **names,
+        )
+    )
 
 
 def _copy_all_but_points(source: Part, target: Part) -> Ids:
@@ -199,7 +248,7 @@ def _digests(part: Part, on_points: Callable[[Rows], None]) -> dict[Table, int]:
 
 def _renumbered(row: Mapping[str, Any], ids: Ids, part: Part) -> dict[str, Any]:
     return {
-        name: _new_id(ids, name, value, part) if name in _REFERS else value
+        name: _new_id(ids, name, value, part) if name in REFERS else value
         for name, value in row.items()
         if name != "id"
     }
@@ -213,9 +262,9 @@ def _renumbered_points(rows: Rows, ids: Ids, part: Part) -> Rows:
 
 
 def _new_id(ids: Ids, column: str, old: int, part: Part) -> int:
-    table = _REFERS[column]
+    table = REFERS[column]
     if old not in ids[table]:
-        raise StationdError(f"{part.database.name} refers to row {old} of {table.name}, which has been deleted")
+        raise refers_to_nothing(part, column, old)
     return ids[table][old]
 
 

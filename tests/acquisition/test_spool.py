@@ -12,7 +12,7 @@ from stationd.acquisition.writer import Writer
 from stationd.archive import Archive
 from stationd.messages import _, speaking, translate
 from tests.acquisition.rig import DAQ, START
-from tests.support import write_station
+from tests.support import eventually, write_station
 
 
 def poll(slot):
@@ -71,6 +71,25 @@ def test_a_segment_that_outlives_its_commit_is_not_stored_again(tmp_path, databa
     segment.write_bytes(content)  # as after a kill between the commit and the removal
     series, events, _ = drain(station)
     assert (len(series), len(events), segment.exists()) == (2, 1, False)
+
+
+def test_send_every_gathers_polls_in_the_spool_and_stores_them_together(tmp_path):
+    station, now = write_station(tmp_path, f"{DAQ}send_every: 1min\n"), [0]
+    writer = Writer(station, lambda: now[0])
+    writer.start()
+    writer.tried.wait(60)
+    with Archive(station) as archive:
+        for slot in range(1, 5):
+            now[0] = 20 * slot
+            writer.spool.append(poll(slot))
+            if slot == 3:
+                eventually(lambda: not writer.backlog)
+            assert len(archive.series(["x"])["x"]) == slot // 3 * 3
+        assert writer.backlog == len(encode(poll(4)))
+        with archive.store.transaction() as tx:
+            assert tx.mark.serial == 2  # one at the start, and one for three polls
+        writer.stop(60)
+        assert len(archive.series(["x"])["x"]) == 4
 
 
 @given(st.binary(max_size=300), st.integers(0, 100))

@@ -5,6 +5,7 @@ import typer
 
 from stationd.cli.common import OPERATE, Config, Json, blaming, load, print_json, progress_bar, warn
 from stationd.errors import UsageError
+from stationd.messages import _
 
 PANEL = OPERATE
 
@@ -23,10 +24,11 @@ def command(
     from stationd.config.load import database_url
     from stationd.monitor.health import assess
     from stationd.storage.database import without_password
+    from stationd.storage.store import adopt_copy
     from stationd.storage.transfer import copy_station
 
     if to is None and origin is None:
-        raise UsageError("name the other database with --to URL or --from URL")
+        raise UsageError(_("name the other database with --to URL or --from URL"))
     station = load(config)
     own = station.database.get_secret_value()
     with blaming("--from"):
@@ -34,12 +36,15 @@ def command(
     with blaming("--to"):
         target = own if to is None else database_url(to, Path.cwd())
     with progress_bar("copy") as progress:
-        rows = copy_station(station.name, source, target, progress)
+        rows = copy_station(station.name, source, target, progress, state=station.state)
+    if target == own:
+        adopt_copy(station)
     if source == own and assess(station).daemon_alive:
-        warn("stationd is running, so the copy lacks its newest readings. To move a station, stop it before copying")
+        warn(_("stationd is running, so the copy lacks its newest readings. To move a station, stop it before copying"))
     if json:
         print_json({"from": without_password(source), "to": without_password(target), "rows": rows})
         return
-    print(f"{station.name}: {rows['points']} samples copied to {without_password(target)} and verified")
+    names = {"station": station.name, "samples": rows["points"], "database": without_password(target)}
+    print(_("{station}: {samples} samples copied to {database} and verified", **names))
     if target != own:
-        print(f"To use the copy, set `database:` in {station.path}")
+        print(_("To use the copy, set `database:` in {file}", file=str(station.path)))

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from stationd.cli.common import OPERATE, Config, Json, load, print_json, progress_bar
+from stationd.messages import _
 
 PANEL = OPERATE
 
@@ -21,10 +22,12 @@ def command(
     if json:
         print_json({name: str(value) if isinstance(value, Path) else value for name, value in asdict(done).items()})
         return
-    print(f"{file}: {done.samples} samples restored and verified")
+    print(_("{file}: {samples} samples restored and verified", file=str(file), samples=done.samples))
     if done.damaged:
-        print(f"The database was damaged, and is kept as {done.damaged}")
+        print(_("The database was damaged, and is kept as {file}", file=str(done.damaged)))
     if done.kept:
-        print(f"What it replaced is kept in {done.kept}. Restore that file to undo this.")
-    if done.newer:
-        print(f"{done.newer} readings are newer than the backup, and are now in that file only.")
+        print(_("What it replaced is kept in {file}. Restore that file to undo this.", file=str(done.kept)))
+    if done.newer and done.replayed:
+        print(_("The daemon will store again what it has recorded since the database went missing."))
+    elif done.newer:
+        print(_("{readings} readings are newer than the backup, and are now in that file only.", readings=done.newer))
