@@ -12,7 +12,7 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import bulk, dashboard, fleet, instruments, radiometry, report, running, scaling, upkeep
+from benchmarks import bulk, dashboard, fleet, instruments, radiometry, report, running, scaling, upkeep, wire
 from benchmarks.harness import ROOT, Row
 
 BENCHMARKS = {
@@ -24,8 +24,11 @@ BENCHMARKS = {
     "help": running.help_rows,
     "instruments": instruments.rows,
     "fleet": fleet.rows,
+    "pooled": fleet.pooled_rows,
+    "wire": wire.rows,
     "scaling": scaling.rows,
     "upkeep": upkeep.rows,
+    "backup": upkeep.backup_rows,
     "report": report.rows,
     "dashboard": dashboard.rows,
 }

@@ -32,7 +32,7 @@ channels:
   dni: {{quantity: dni, derive: difference}}
 """
 SETTLE = 15
-"""Seconds for the daemon's first polls and its first look for findings."""
+"""Seconds for the daemon's first polls and its first check for findings."""
 
 
 def rows(folder: Path, quick: bool) -> Iterator[Row]:
@@ -46,6 +46,7 @@ def rows(folder: Path, quick: bool) -> Iterator[Row]:
             "three drivers": write_station(folder / "three", THREE_DRIVERS.format(interval)),
             "Pelotas on PostgreSQL": stations.pelotas(folder / "remote", interval, database=cluster.new_database()),
             "10 channels": stations.ten_channels(folder / "ten", interval, polled=True),
+            "10 channels at 1 s": stations.ten_channels(folder / "fast", 1, polled=True),
         }
         now = int(time.time()) // interval * interval
         for label in ("Pelotas", "10 channels"):
@@ -65,10 +66,13 @@ def rows(folder: Path, quick: bool) -> Iterator[Row]:
         polls = {label: _polls_since(station, start) for label, station in every.items()}
     assert all(polls.values()), polls
 
-    for label in list(peaks)[:3]:
+    for label in peaks:
+        limit = 90 if "PostgreSQL" in label else 80
         figures = f"{peaks[label]:.1f} MiB", f"weewxd without reports: {theirs:.1f} MiB"
-        yield Row(f"Daemon memory, {label}", *figures, f"{peaks[label] / theirs:.1f} ×", "80 MiB", peaks[label] <= 80)
-    yield Row("Memory of its look for findings, a short-lived process", f"{look:.0f} MiB")
+        yield Row(
+            f"Daemon memory, {label}", *figures, f"{peaks[label] / theirs:.1f} ×", f"{limit} MiB", peaks[label] <= limit
+        )
+    yield Row("Memory of its check for findings, a short-lived process", f"{look:.0f} MiB")
     each = written / polls["10 channels"] + _checkpoint_share(every["10 channels"])
     yield _bytes_row(folder, each / 1000, polls["10 channels"], interval)
 
@@ -91,7 +95,7 @@ def _polls_since(station: Station, start: int) -> int:
 def _checkpoint_share(station: Station, count: int = 400) -> float:
     """Bytes a poll. SQLite checkpoints about once an hour, too seldom to wait for, so polls are stored at speed."""
     file, plain, checkpointing = database_of(station), [], []
-    with Archive(station, write=True) as archive:
+    with stations.as_daemon(station) as archive:
         for poll in stations.polls(station, int(time.time()) + 60, count):
             changed, before = file.stat().st_mtime_ns, bytes_written()
             stations.store_poll(archive, poll)

@@ -61,7 +61,7 @@ def rows(folder: Path, quick: bool) -> Iterator[Row]:
     for power, station in enumerate(pair):
         stations.fill(station, end - days * 10**power * DAY, end)
     with ExitStack() as stack:
-        archives = [stack.enter_context(Archive(station, write=True)) for station in pair]
+        archives = [stack.enter_context(stations.as_daemon(station)) for station in pair]
         timers = [partial(_poll, archive, iter(stations.polls(archive.station, end, polls))) for archive in archives]
         yield _daily_row(f"Storing a poll, with {history} of Pelotas at 1 min", timers, polls)
     for name in ("check", "status"):

@@ -11,12 +11,14 @@ from stationd.acquisition.entries import Poll
 from stationd.acquisition.recording import record
 from stationd.archive import Archive
 from stationd.config import Station
-from stationd.periods import DAY
+from stationd.periods import DAY, HOUR
 from stationd.series import Array, Ints
 from stationd.simulation.signals import Sensors, sky_over
+from stationd.storage.store import Store
 from tests.support import store, write_station
 
 START = 1420070400  # 2015-01-01 UTC
+NOON = START + 15 * HOUR  # at Pelotas, when the derived channel has values too
 DAQ = 'driver: agilent34970a, resource: "ASRLdaq.port::INSTR"'
 TEN = ("ghi", "dhi", "dni", "ghi", "ghi", "dhi", "dni", "gti", "gti", "gti")
 
@@ -84,8 +86,15 @@ def polls(station: Station, start: int, count: int) -> list[Poll]:
     ]
 
 
-def store_poll(archive: Archive, poll: Poll) -> None:
-    """The transaction that the daemon's writer makes for one poll."""
+def as_daemon(station: Station) -> Archive:
+    """Opened as the daemon's writer opens it."""
+    archive = Archive(station)
+    archive.store = Store.of(station, write=True, daemon=True)
+    return archive
+
+
+def store_poll(archive: Archive, *polls: Poll) -> None:
+    """The transaction that the daemon's writer makes for one poll, or for those that it has gathered."""
     with archive.store.transaction(write=True) as tx:
-        record(tx, archive.station, [poll])
-        tx.advance_spool("bench", poll.time)
+        record(tx, archive.station, polls)
+        tx.advance_spool("0000000001-0123456789ab.v2", polls[-1].time % 1_000_000)
