@@ -109,9 +109,9 @@ def test_a_night_that_is_excluded_or_absurd_is_not_subtracted(tmp_path):
     text = FILE.partition("  dhi:")[0] + "exclusions: [{from: 2021-03-01 03:00, until: 2021-03-01 10:00}]"
     station, covered = (
         write_station(tmp_path, text),
-        (TIMES >= at("2021-03-01 03:00")) & (TIMES < at("2021-03-01 10:00")),
+        (at("2021-03-01 03:00") <= TIMES) & (at("2021-03-01 10:00") > TIMES),
     )
-    store(station, TIMES, {"ghi": LIGHT + np.where(covered, 30, np.where(TIMES < at("2021-03-02 03:42"), -3, 200))})
+    store(station, TIMES, {"ghi": LIGHT + np.where(covered, 30, np.where(at("2021-03-02 03:42") > TIMES, -3, 200))})
     found = stationd.read_frame(station)
     first, second = (found.loc[f"2021-03-0{day} 12:00"] for day in (1, 2))
     assert (first["ghi"], first["ghi_flags"]) == (pytest.approx(LIGHT[144]), "")
@@ -120,8 +120,9 @@ def test_a_night_that_is_excluded_or_absurd_is_not_subtracted(tmp_path):
 
 
 def test_excluding_a_night_in_the_logbook_recomputes_its_day(tmp_path):
-    station, covered = write_station(tmp_path, FILE.partition("  dhi:")[0]), TIMES < at("2021-03-01 10:00")
-    store(station, TIMES, {"ghi": LIGHT + np.where(covered, 30, -3)})
+    station, covered = write_station(tmp_path, FILE.partition("  dhi:")[0]), at("2021-03-01 10:00") > TIMES
+    store(station, TIMES, {"ghi": LIGHT + np.where(covered, 30, np.where(ZENITH > 130, np.nan, -3))})
+    assert stationd.read_frame(station)["ghi"]["2021-03-01 20:00"] == pytest.approx(LIGHT[240] - 33)
     period = ("--from", "2021-03-01 04:00", "--until", "2021-03-01 10:00")
     assert cli("log", "add", station, "a lamp", "--exclude", *period).status == 0
     assert stationd.read_frame(station)["ghi"]["2021-03-01 20:00"] == pytest.approx(LIGHT[240])
