@@ -8,6 +8,7 @@ from stationd.periods import DAY
 from stationd.processing.means import means
 from stationd.radiometry.sun import Site, sun_at
 from stationd.series import Series, Timed
+from tests.radiometry.sites import BRASILIA, sonda
 
 RECORDS = {
     "cachoeira_paulista_2017": (Site(-22.690, -45.006, 574), 300),
@@ -63,3 +64,13 @@ def test_a_gap_at_dawn_or_noon_biases_no_total_of_the_sound_days(data):
     assert found["filled"].notna().all()
     assert pooled["days"].min() > 700
     assert each["bias"].abs().max() <= 1.5
+
+
+@pytest.mark.realdata
+def test_the_errors_that_the_manual_gives_for_days_that_the_weights_were_not_chosen_on(data):
+    times, ghi, dhi, dni = sonda(data / "irradiance/sonda_BRB1511ED.csv")
+    columns = {"ghi": ghi, "dhi": dhi, "dni": dni}
+    found = summary(pd.concat(trials(BRASILIA, 60, times, columns, np.unique(times // DAY))))
+    print(found)
+    assert found["bias"].xs("noon", level="gap").abs().max() <= 1.5
+    assert found["bias"].xs("dawn", level="gap").max() <= 5.2
