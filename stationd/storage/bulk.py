@@ -27,8 +27,8 @@ POINT = np.dtype(
 )
 """A row less its station. NaN stands for NULL."""
 COLUMNS: tuple[str, ...] = POINT.names or ()
-PARTITIONS = "partitions"
-"""In `Connection.info`: the years that are known to have a partition."""
+KEPT = "kept"
+"""In `Connection.info`: the present transaction's `Cache.kept`, where there is one."""
 FEW_ROWS = 200
 """Up to so many go to PostgreSQL as text, which needs no round trip of its own, as COPY does."""
 
@@ -40,6 +40,7 @@ class Bulk:
         self.connection = connection
         self.raw: Any = connection.connection.driver_connection
         self.station = station
+        self.kept: dict[str, Any] = connection.info.get(KEPT, {})
 
     def read(self, start: int, end: int, channels: Collection[int], columns: Sequence[str] = COLUMNS) -> Rows:
         """Rows stamped from `start` up to, but not at, `end`, in order of time."""
@@ -119,18 +120,22 @@ class SqliteBulk(Bulk):
 
 class PostgresqlBulk(Bulk):
     def read(self, start: int, end: int, channels: Collection[int], columns: Sequence[str] = COLUMNS) -> Rows:
+        native = np.dtype([(name, POINT[name]) for name in columns])
+        if self.raw.queueing and start > self._newest():  # as for most polls, which so spare a round trip
+            return np.empty(0, native)
         # One string of bytes for all rows costs far less than a Python tuple for each.
         senders = {"i8": "int8send({})", "i4": "int4send({})", "f8": "float8send(coalesce({},'NaN'))"}
         packed = "||".join(senders[POINT[name].str[1:]].format(name) for name in columns)
         query = f"SELECT string_agg({packed},'') FROM points WHERE {self.where(start, end, channels)}"
         data = self.raw.execute(query, binary=True, prepare=False).fetchone()[0] or b""
-        native = np.dtype([(name, POINT[name]) for name in columns])
         rows: Rows = np.frombuffer(data, native.newbyteorder(">")).astype(native)
         return rows[np.argsort(rows["time"], kind="stable")]
 
     def insert(self, rows: Rows) -> None:
         if not len(rows):
             return
+        if "newest" in self.kept:
+            self.kept["newest"] = max(self.kept["newest"], int(rows["time"].max()))
         for year in distinct(rows["time"].astype("datetime64[s]").astype("datetime64[Y]").astype(int)) + 1970:
             self._ensure_partition(int(year))
         if len(rows) <= FEW_ROWS:
@@ -152,6 +157,13 @@ class PostgresqlBulk(Bulk):
 
     def delete(self, rows: Rows) -> None:
         self._joined("DELETE FROM points p USING", rows, ("time", "channel_id"))
+
+    def _newest(self) -> float:
+        """No row is stamped later than this."""
+        if "newest" not in self.kept:
+            (newest,) = self.raw.execute(f"SELECT max(time) FROM points WHERE station_id={self.station}").fetchone()
+            self.kept["newest"] = -math.inf if newest is None else newest
+        return float(self.kept["newest"])
 
     def _joined(self, beginning: str, rows: Rows, columns: Sequence[str]) -> None:
         if len(rows):
@@ -179,7 +191,7 @@ class PostgresqlBulk(Bulk):
             copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8) + wire.tobytes() + b"\xff\xff")
 
     def _ensure_partition(self, year: int) -> None:
-        name, known = f"points_{year}", self.connection.info.setdefault(PARTITIONS, set())
+        name, known = f"points_{year}", self.kept.setdefault("partitions", set())
         exists = f"SELECT 1 FROM pg_class WHERE relname = '{name}' AND pg_table_is_visible(oid)"
         if year in known or self.raw.execute(exists).fetchone():
             known.add(year)

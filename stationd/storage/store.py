@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, column, select, table, text
 from stationd.config import Station
 from stationd.problems import LastingProblem
 from stationd.storage.aside import Aside
-from stationd.storage.bulk import PARTITIONS
+from stationd.storage.bulk import KEPT
 from stationd.storage.catalog import Cache
 from stationd.storage.continuity import OLDER, Continuity, Mark, expect, read_expected, unreported_break
 from stationd.storage.database import Database, DatabaseError, DatabaseMissing
@@ -104,7 +104,7 @@ class Store:
             number, position, mark = self._find_station(connection, write=write)
             if cache is None or self._left != (self.database.file_id, number, mark) or not self.database.write:
                 cache = Cache()
-                connection.info.pop(PARTITIONS, None)
+            connection.info[KEPT] = cache.kept
             tx = Transaction(connection, number, cache, position, mark)
             if write:
                 mark = continuity.check(tx) if continuity else replace(mark, serial=mark.serial + 1)

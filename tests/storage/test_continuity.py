@@ -169,7 +169,6 @@ def test_an_earlier_dump_loaded_under_the_daemon_leaves_no_stale_id(tmp_path, da
         rig.plug_in()
         record(rig, 2)
         copy_database(live, dump) if on_sqlite else tool("pg_dump", "--clean", "-f", dump)
-        rig.clock.reboot(after=1)
         rig.edit(DAQ + "  y: {quantity: other, instrument: daq, input: 102}\n")
         with rig.running():
             stored(rig, 2)
