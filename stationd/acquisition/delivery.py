@@ -9,6 +9,7 @@ from pathlib import Path
 
 from stationd.acquisition.entries import BUSY, Entry, Event, Poll
 from stationd.acquisition.recording import record
+from stationd.acquisition.renaming import under_present_names
 from stationd.acquisition.spool import Spool
 from stationd.config import Station
 from stationd.messages import N_, _, english
@@ -194,7 +195,8 @@ class Delivery:
         """Returns a failure that the entries may have caused. Any other is raised."""
         try:
             with self._at_bookmark() as tx:
-                record(tx, self.station, entries, raw_only=raw_only)
+                named = [under_present_names(self.station, entry) for entry in entries]
+                record(tx, self.station, named, raw_only=raw_only)
                 tx.advance_spool(*bookmark)
         except (DatabaseError, MemoryError, _BookmarkMoved):
             raise
