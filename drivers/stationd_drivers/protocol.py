@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from stationd_drivers.messages import joined, message_of
 
 
 class InstrumentError(Exception):
@@ -105,6 +107,18 @@ class Collection:
 
 SettingsT = TypeVar("SettingsT", bound=Options)
 InputT = TypeVar("InputT", bound=Options)
+
+
+def read_options(model: type[SettingsT], typed: Mapping[str, object]) -> SettingsT:
+    """Settings that come from no station file. A mistake in them is an InstrumentError."""
+    try:
+        return model.model_validate(dict(typed))
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        cause = error.get("ctx", {}).get("error")
+        raise InstrumentError(
+            joined(": ", [*map(str, error["loc"]), message_of(cause) if cause else error["msg"]])
+        ) from None
 
 
 class Driver(ABC, Generic[SettingsT, InputT]):

@@ -47,7 +47,7 @@ class TestSettings:
         [
             ("address", "127.0.0.1", "tcp://127.0.0.1"),
             ("address", "localhost:6785", "tcp://localhost:6785"),
-            ("address", "http://localhost", "write tcp://host"),
+            ("address", "ftp://localhost", "write tcp://host"),
             ("address", "tcp://localhost:99999", "from 1 to 65535"),
             ("security_code", "70000", "up to 65535"),
             ("pakbus_address", "4095", "4094"),

@@ -1,4 +1,4 @@
-"""The Agilent 34970A, 34972A and DAQ970A, measuring DC volts."""
+"""The Agilent 34970A, 34972A, DAQ970A and DAQ973A."""
 
 from stationd_drivers.agilent34970a.driver import Agilent34970A
 from stationd_drivers.agilent34970a.settings import Input, Settings

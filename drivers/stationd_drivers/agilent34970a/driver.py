@@ -1,33 +1,25 @@
 """Sets the instrument up once, then scans on request."""
 
 import contextlib
-import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
-from stationd_drivers.agilent34970a import scpi
-from stationd_drivers.agilent34970a.links import Disconnected, Link, PrologixLink, Silence, connect
+from stationd_drivers.agilent34970a import modules, scpi
+from stationd_drivers.agilent34970a.dialogue import SETUP_SECONDS, Dialogue, Refusal
+from stationd_drivers.agilent34970a.functions import COUNTER_WRAPS_AT, FUNCTIONS, Setup, seconds_to_measure, setup_of
+from stationd_drivers.agilent34970a.links import Disconnected, Link, PrologixLink, Silence
+from stationd_drivers.agilent34970a.modules import module_named, slot_of
+from stationd_drivers.agilent34970a.port import Mainframe, Port, join_port
 from stationd_drivers.agilent34970a.scpi import BadReply, SetupLost, channel_list
 from stationd_drivers.agilent34970a.settings import Input, Settings
-from stationd_drivers.protocol import InstrumentError, Notice, Reading, Sampler, Scan
+from stationd_drivers.messages import _, joined, message_of
+from stationd_drivers.protocol import Counter, InstrumentError, Notice, Reading, Sampler, Scan
 
-MODELS = ("34970A", "34972A", "DAQ970A")
-SLOTS = (100, 200, 300)
-EMPTY_SLOT = "0"
-VOLTAGE_CHANNELS = {
-    "34901A": 20,  # 21 and 22 measure current only
-    "34902A": 16,
-    "34908A": 40,
-    "DAQM900A": 20,
-    "DAQM901A": 20,
-    "DAQM902A": 16,
-    "DAQM908A": 40,
-    "DAQM909A": 4,
-}
 SCANNING = 16  # bit of the operation status register
-RESET_SECONDS = 3
-ERROR_QUEUE_LENGTH = 20
+RETRY_REFUSED = 600  # seconds after which settings that were refused are sent again
+RETRY_RELAYS = 86400
 
 
 class Agilent34970A(Sampler[Settings, Input]):
@@ -41,15 +33,26 @@ class Agilent34970A(Sampler[Settings, Input]):
         self._wanted: dict[int, Input] = {}
         for name, wanted in inputs.items():
             if self._wanted.setdefault(wanted.input, wanted).model_dump() != wanted.model_dump():
-                first = next(other for other in inputs if inputs[other].input == wanted.input)
                 raise ValueError(
-                    f"channels {first} and {name} share input {wanted.input}, "
-                    "so give them the same range, nplc and high_impedance"
+                    _(
+                        "channels {first} and {second} share input {input}, "
+                        "so give them the same function, range, nplc and other settings of the instrument",
+                        first=next(other for other in inputs if inputs[other].input == wanted.input),
+                        second=name,
+                        input=wanted.input,
+                    )
                 )
-        self._connection: Link | None = None
+        if impossible := modules.impossibility(self._wanted, settings.modules):
+            raise ValueError(impossible)
+        self.modules: dict[int, str] = {}
+        """The name of the module in each slot, once the link has been open."""
+        self._port: Port | None = None
+        self._has_turn = False
         self._identity = ""
-        self._modules: dict[int, str] = {}
-        self._channels: list[int] = []
+        self._obstacles: dict[int, str] = {}
+        self._earlier_interruptions = 0
+        self._configure_again_at = float("inf")
+        self._ask_relays_at = 0.0
 
     @property
     def address(self) -> str:
@@ -57,206 +60,200 @@ class Agilent34970A(Sampler[Settings, Input]):
 
     def open(self) -> str:
         self.close()
-        with self._closing_on_failure():
-            self._connection = connect(self.settings)
-            self._identify()
-            self._reset()
-            self._survey()
-            self._configure()
+        port = join_port(self.settings, self, list(self.inputs))
+        if self._port is None and len(port.users) == 1:
+            self._earlier_interruptions = port.interruptions  # those of a driver before a reload
+        self._port = port
+        with self._turn():
+            self._configure(self._reach())
         return self._identity
 
     def close(self) -> None:
-        link, self._connection = self._connection, None
-        if link:
-            link.close()
+        if port := self._port:
+            port.users.pop(self, None)
+            if self._has_turn:  # in mid-conversation, which frees a call that is stuck in another thread
+                port.disconnect()
+            port.leave(self)
 
     def read(self) -> Scan:
-        with self._closing_on_failure():
+        with self._turn() as port:
             try:
-                self._check_setup()
+                mainframe = self._reach()
+                if mainframe.set_up_for is self and time.monotonic() < self._configure_again_at:
+                    self._check_setup()
+                else:
+                    self._configure(mainframe)
                 readings = self._scan()
             except SetupLost as lost:
-                if not self._connection:  # closed from another thread, so it stays closed
-                    raise
-                self.open()
-                message = f"set up again, probably after a power cut or use of the front panel: {lost}"
+                port.disconnect()
+                self._configure(self._reach())
+                message = _(
+                    "set up again, probably after a power cut or use of the front panel: {cause}",
+                    cause=message_of(lost),
+                )
                 self.notices.append(Notice("instrument_reset", message))
                 readings = self._scan()
-        inputs = {name: wanted.input for name, wanted in self.inputs.items()}
-        return Scan(
-            {name: readings[channel] for name, channel in inputs.items() if channel in readings},
-            {name: self._obstacle(channel) for name, channel in inputs.items() if channel not in readings},
-        )
+            counter = Counter(COUNTER_WRAPS_AT, port.interruptions - self._earlier_interruptions)
+        found, missing = {}, {}
+        for name, wanted in self.inputs.items():
+            if reading := readings.get(wanted.input):
+                found[name] = replace(reading, counter=counter) if wanted.function == "counter" else reading
+            else:
+                missing[name] = self._obstacles[wanted.input]
+        return Scan(found, missing)
 
-    def full_scale(self, channel: str) -> Reading:
-        return Reading(min(1.2 * (self.inputs[channel].range or 300), 300), "V")
+    def full_scale(self, channel: str) -> Reading | None:
+        wanted = self.inputs[channel]
+        if wanted.function == "volts":
+            return Reading(min(1.2 * (wanted.range or 300), 300), "V")
+        return Reading(1.2 * wanted.range, FUNCTIONS[wanted.function].unit) if wanted.range else None
+
+    def doubts(self) -> list[str]:
+        return [
+            _("channel {channel} gives no `type`, so its thermistor is taken to be of 10 kohm", channel=name)
+            for name, wanted in self.inputs.items()
+            if wanted.function == "thermistor" and not wanted.type
+        ]
 
     def duration(self) -> float:
-        # Autozero doubles the integration; 30 ms covers the relay and its settling.
-        measuring = sum(2 * wanted.nplc / self.settings.mains + 0.03 for wanted in self._wanted.values())
-        if self.settings.device and not self.settings.prologix:
-            characters = 80 + 24 * len(self._wanted)
-            return measuring + 10 * characters / self.settings.baud
-        return measuring
+        measuring = sum(seconds_to_measure(wanted, self.settings.mains) for wanted in self._wanted.values())
+        on_rs232 = self.settings.device and not self.settings.prologix
+        return measuring + (self._time_on_wire(self.settings.baud) if on_rs232 else 0)
 
     def deadline(self) -> float:
-        # A read may scan, set the instrument up again and scan once more.
-        return 30 + 10 * self.settings.timeout + 2 * self._scan_timeout()
+        # A read may scan, set the instrument up again and scan once more. Not every setting can take its longest.
+        setting_up = 2 * SETUP_SECONDS + 5 * len(self._groups(self._wanted))
+        return 30 + 10 * self.settings.timeout + setting_up + 2 * self._scan_timeout()
 
     def describe(self) -> list[str]:
-        return [f"slot {slot}: {self._contents(slot)}" for slot in self._modules]
+        return [
+            _("slot {slot}: {contents}", slot=slot, contents=modules.contents(slot, name))
+            for slot, name in self.modules.items()
+        ]
 
     def health(self) -> dict[str, float]:
-        # The DAQM900A switches with transistors, and the DAQM909A does not switch.
-        relays = [number for number in self._channels if self._module(number) not in ("DAQM900A", "DAQM909A")]
-        if not relays:
+        relays = [channel for channel in self._channels if module_named(self.modules[slot_of(channel)]).relays]
+        if not relays or time.monotonic() < self._ask_relays_at:
             return {}
-        with self._closing_on_failure():
+        with self._turn():
+            self._reach()
             command = f"DIAG:REL:CYCL? {channel_list(relays)}"
-            reply = self._link.query(command, self.settings.timeout + self.duration())
-            counts = scpi.parse_integers(command, reply, len(relays))
+            counts = self._dialogue.ask_optional(command, len(relays), self.settings.timeout + 0.1 * len(relays))
+        if counts is None:  # waiting for it every hour would hold up the polls
+            self._ask_relays_at = time.monotonic() + RETRY_RELAYS
+            return {}
         return {f"relay_cycles.{channel}": float(count) for channel, count in zip(relays, counts, strict=True)}
 
     @property
     def _link(self) -> Link:
-        if link := self._connection:
+        if self._port and (link := self._port.link):
             return link
-        raise InstrumentError("the link is not open.")
+        raise InstrumentError(_("the link is not open."))
+
+    @property
+    def _dialogue(self) -> Dialogue:
+        return Dialogue(self._link, self.settings)
+
+    @property
+    def _channels(self) -> list[int]:
+        """The inputs that are in the scan."""
+        return sorted(self._wanted.keys() - self._obstacles.keys()) if self.modules else []
 
     @contextlib.contextmanager
-    def _closing_on_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self.close()
-            raise
-
-    def _ask(self, command: str) -> bytes:
-        return self._link.query(command, self.settings.timeout)
-
-    def _ask_integer(self, command: str) -> int:
-        return scpi.parse_integers(command, self._ask(command), 1)[0]
-
-    def _ask_past_leftovers(self, command: str, answers: Callable[[bytes], object], timeout: float) -> bytes:
-        """Skip whatever an earlier conversation left on the line."""
-        deadline = time.monotonic() + timeout
-        reply = self._link.query(command, timeout)
-        while not answers(reply):
+    def _turn(self) -> Iterator[Port]:
+        if not (port := self._port):
+            raise InstrumentError(_("the link is not open."))
+        with port.turn(self):
+            self._has_turn = True
             try:
-                reply = self._link.receive(command, deadline - time.monotonic())
-            except Silence:
-                raise BadReply(command, reply) from None
-        return reply
+                yield port
+            except BaseException:
+                self.close()
+                raise
+            finally:
+                self._has_turn = False
 
-    def _errors(self) -> str:
-        """Empty the error queue."""
-        errors: list[str] = []
-        while len(errors) < ERROR_QUEUE_LENGTH and (error := scpi.parse_error(self._ask("SYST:ERR?"))):
-            errors.append(error)
-        return "; ".join(errors)
+    def _reach(self) -> Mainframe:
+        assert self._port
+        self._port.check(self)  # once closed from another thread, it stays closed
+        mainframe = self._port.reach(self.settings)
+        if self._identity not in ("", mainframe.identity):
+            message = _("{new} answers in place of {old}", new=mainframe.identity, old=self._identity)
+            self.notices.append(Notice("instrument_changed", message))
+        self._identity, self.modules = mainframe.identity, mainframe.modules
+        return mainframe
 
-    def _set(self, command: str) -> None:
-        # Waiting for the error queue after each command also keeps the small input buffer from overflowing.
-        self._link.send(command)
-        if errors := self._errors():
-            raise InstrumentError(f"the instrument refused {command} with {errors}. Check the channels' settings.")
+    def _groups(self, channels: Iterable[int]) -> dict[Setup, list[int]]:
+        groups = defaultdict(list)
+        for channel in sorted(channels):
+            groups[setup_of(self._wanted[channel])].append(channel)
+        return groups
 
-    def _identify(self) -> None:
-        self._link.clear()
-        try:
-            reply = self._ask_past_leftovers("*IDN?", scpi.IDENTITY.fullmatch, self.settings.timeout / 4)
-        except (Silence, BadReply):
-            # The device clear may swallow the first query, or the head of a cut reply may spoil its answer.
-            try:
-                reply = self._ask_past_leftovers("*IDN?", scpi.IDENTITY.fullmatch, self.settings.timeout)
-            except Silence as silence:
-                raise Silence(f"{silence} {self._advice_on_silence()}") from None
-        identity = reply.decode()
-        if scpi.parse_model("*IDN?", reply) not in MODELS:
-            raise InstrumentError(
-                f'"{identity}" answers here, which is no 34970A, 34972A or DAQ970A. Check the resource; '
-                "USB adapters change numbers, but keep their names in /dev/serial/by-id."
-            )
-        if self._identity not in ("", identity):
-            self.notices.append(Notice("instrument_changed", f"{identity} answers in place of {self._identity}"))
-        self._identity = identity
+    def _configure(self, mainframe: Mainframe) -> None:
+        """An absent module, or a setting that is refused, must not cost the other inputs their readings."""
+        self._obstacles = {channel: why for channel in self._wanted if (why := self._obstacle(channel, mainframe))}
+        self._configure_again_at = float("inf")
+        if self._channels:
+            self._notice_interruption(mainframe)
+            groups = self._groups(self._channels)
+            for setup, channels in groups.items():
+                self._set(setup.configure, channels)
+            for setup, channels in groups.items():
+                for option in setup.options:
+                    self._set(option, channels)
+        if self._channels:
+            scan = f"ROUT:SCAN {channel_list(self._channels)}"
+            for command in (scan, "TRIG:SOUR IMM", "TRIG:COUN 1", "FORM:READ:UNIT ON", "FORM:READ:CHAN ON"):
+                self._dialogue.set(command)
+            mainframe.set_up_for = self
+        elif why := self._obstacles[min(self._wanted)] if self._wanted else mainframe.no_multimeter:
+            raise InstrumentError(why)
 
-    def _advice_on_silence(self) -> str:
-        settings = self.settings
-        if settings.device and not settings.prologix:
-            return (
-                "The 34970A ships set to GPIB: choose RS-232 on its front panel. Check there for "
-                f"{settings.baud} baud, {settings.framing} and flow control {settings.flow_control}, "
-                "and use a null-modem cable."
-            )
-        if settings.prologix:
-            return f"Check that the instrument is on and set to GPIB address {settings.gpib_address}."
-        return "Check that the instrument is on, that the address is its own, and that no other program is using it."
+    def _obstacle(self, channel: int, mainframe: Mainframe) -> str:
+        if mainframe.no_multimeter and self._wanted[channel].function != "counter":
+            return mainframe.no_multimeter
+        return modules.obstacle(channel, self._wanted, mainframe.modules[slot_of(channel)])
 
-    def _reset(self) -> None:
-        # *OPC? marks the end of the slow reset, and of any second answer to *IDN?.
-        done = re.compile(rb"\+?1").fullmatch
-        self._ask_past_leftovers("ABOR;*RST;*CLS;*OPC?", done, self.settings.timeout + RESET_SECONDS)
-
-    def _survey(self) -> None:
-        """Find which of the wanted channels exist. One absent module must not cost the others their readings."""
-        if not self._ask_integer("INST:DMM:INST?"):
-            raise InstrumentError("the instrument has no internal multimeter, so it cannot measure. Have one fitted.")
-        if not self._ask_integer("INST:DMM?"):
-            raise InstrumentError("the internal multimeter is switched off. Enable it in the Advanced menu.")
-        self._modules = {slot: scpi.parse_model("SYST:CTYP?", self._ask(f"SYST:CTYP? {slot}")) for slot in SLOTS}
-        self._channels = sorted(channel for channel in self._wanted if not self._obstacle(channel))
-        if self._wanted and not self._channels:
-            raise InstrumentError(self._obstacle(min(self._wanted)))
-
-    def _module(self, channel: int) -> str:
-        return self._modules[channel // 100 * 100]
-
-    def _contents(self, slot: int) -> str:
-        module = self._modules[slot]
-        if count := VOLTAGE_CHANNELS.get(module):
-            return f"{module}, volts on inputs {slot + 1} to {slot + count}"
-        return "empty" if module == EMPTY_SLOT else f"{module}, no voltage inputs"
-
-    def _obstacle(self, channel: int) -> str:
-        """Why the channel cannot be measured, or nothing."""
-        if channel % 100 <= VOLTAGE_CHANNELS.get(self._module(channel), 0):
-            return ""
-        slot = channel // 100 * 100
-        return f"input {channel} cannot measure volts (slot {slot}: {self._contents(slot)}). Check input and module."
-
-    def _configure(self) -> None:
-        if not self._channels:
+    def _set(self, command: str, channels: list[int]) -> None:
+        if not (channels := [channel for channel in channels if channel not in self._obstacles]):
             return
-        alike: dict[tuple[float | None, float, bool], list[int]] = defaultdict(list)
-        for channel in self._channels:
-            wanted = self._wanted[channel]
-            alike[wanted.range, wanted.nplc, wanted.high_impedance].append(channel)
-        # CONF replaces the scan list and undoes the settings of its channels, the trigger and the format: it is first.
-        for (volts, _, _), channels in alike.items():
-            self._set(f"CONF:VOLT:DC {f'{volts:g}' if volts else 'AUTO'},{channel_list(channels)}")
-        for (_, nplc, high_impedance), channels in alike.items():
-            self._set(f"VOLT:DC:NPLC {nplc:g},{channel_list(channels)}")
-            if high_impedance:
-                self._set(f"INP:IMP:AUTO ON,{channel_list(channels)}")
-        self._set(f"ROUT:SCAN {channel_list(self._channels)}")
-        for command in ("TRIG:SOUR IMM", "TRIG:COUN 1", "FORM:READ:UNIT ON", "FORM:READ:CHAN ON"):
-            self._set(command)
+        try:
+            self._dialogue.set(command + channel_list(channels))
+        except Refusal as refusal:
+            if len(channels) == 1:
+                self._obstacles[channels[0]] = message_of(refusal)
+                self._configure_again_at = time.monotonic() + RETRY_REFUSED
+                return
+            for channel in channels:  # one unsuitable input spoils the command for all
+                self._set(command, [channel])
+
+    def _notice_interruption(self, mainframe: Mainframe) -> None:
+        """The format of readings is lost in whatever zeroes a counter: a power cut, or a reset."""
+        assert self._port
+        if mainframe.has_counter and self._dialogue.ask_optional("FORM:READ:CHAN?", 1, self.settings.timeout) == [0]:
+            self._port.interruptions += 1
 
     def _check_setup(self) -> None:
         """Notice a power cut now: READ? would meet it with silence, and the slot would be spent waiting."""
         try:
-            scanning = self._ask_integer("STAT:OPER:COND?") & SCANNING
-            size = self._ask_integer("ROUT:SCAN:SIZE?")
+            scanning = self._dialogue.ask_integer("STAT:OPER:COND?") & SCANNING
+            size = self._dialogue.ask_integer("ROUT:SCAN:SIZE?")
         except (Disconnected, BadReply) as error:
-            raise SetupLost(str(error)) from error
+            raise SetupLost(message_of(error)) from error
         if scanning:
-            raise SetupLost("the instrument was scanning by itself")
+            raise SetupLost(_("the instrument was scanning by itself"))
         if size != len(self._channels):
-            raise SetupLost(f"the scan list had {size} channels in place of {len(self._channels)}")
+            raise SetupLost(
+                _("the scan list had {found} channels in place of {wanted}", found=size, wanted=len(self._channels))
+            )
+
+    def _time_on_wire(self, baud: int) -> float:
+        return 10 * (80 + 24 * len(self._wanted)) / baud
 
     def _scan_timeout(self) -> float:
-        return self.settings.timeout + 1.5 * self.duration()
+        # A socket may be a bridge to RS-232, whose speed nobody has told us.
+        bridge = self._time_on_wire(min(self.settings.baud, 9600)) if self.settings.endpoint else 0
+        return self.settings.timeout + 1.5 * self.duration() + bridge
 
     def _scan(self) -> dict[int, Reading]:
         if not self._channels:
@@ -265,27 +262,20 @@ class Agilent34970A(Sampler[Settings, Input]):
             polled = isinstance(self._link, PrologixLink)
             reply = self._poll_scan() if polled else self._link.query("READ?", self._scan_timeout())
         except Silence as silence:
-            raise Silence(f"{silence} {self._cause_of_silence()}") from None
-        readings = scpi.parse_scan(reply, self._channels)
-        if errors := self._errors():
-            raise SetupLost(f"the scan ended with {errors}")
+            raise Silence(joined(" ", [message_of(silence), self._dialogue.cause_of_silence()])) from None
+        functions = {channel: wanted.function for channel, wanted in self._wanted.items()}
+        readings = scpi.parse_scan(reply, self._channels, functions)
+        if errors := self._dialogue.errors():
+            raise SetupLost(_("the scan ended with {errors}", errors=errors))
         return readings
 
     def _poll_scan(self) -> bytes:
         """A Prologix adapter waits 3 s at most for a reply, which a scan may outlast."""
-        deadline = time.monotonic() + self._scan_timeout()
-        self._link.send("INIT")
-        while self._ask_integer("DATA:POIN?") < len(self._channels):
+        link, timeout = self._link, self._scan_timeout()
+        deadline = time.monotonic() + timeout
+        link.send("INIT")
+        while scpi.parse_integers("DATA:POIN?", link.query("DATA:POIN?", timeout), 1)[0] < len(self._channels):
             if time.monotonic() >= deadline:
-                raise Silence("the scan did not finish.")
+                raise Silence(_("the scan did not finish."))
             time.sleep(0.05)
-        return self._ask("FETC?")
-
-    def _cause_of_silence(self) -> str:
-        """A query that fails sends no reply, and leaves its reason in the error queue."""
-        with contextlib.suppress(InstrumentError):
-            self._link.clear()
-            reply = self._ask_past_leftovers("SYST:ERR?", scpi.ERROR.fullmatch, self.settings.timeout / 4)
-            if error := scpi.parse_error(reply):
-                return f"The instrument reports {error}."
-        return "Check the cable and the instrument's power."
+        return link.query("FETC?", timeout)

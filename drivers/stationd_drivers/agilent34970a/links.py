@@ -15,10 +15,22 @@ from typing import Any
 
 from stationd_drivers.agilent34970a.scpi import BadReply, excerpt
 from stationd_drivers.agilent34970a.settings import Settings
+from stationd_drivers.messages import N_, _, message_of
 from stationd_drivers.protocol import InstrumentError
+from stationd_drivers.recording import note
 
 LONGEST_REPLY = 16384  # twice a full mainframe with every format field on
 WAIT_SLICE = 0.1  # how soon a waiting call notices that another thread has closed the link
+FLOW_CONTROL = b"\x11\x13"  # XON and XOFF, which a network bridge may pass on
+PROLOGIX_WAIT = 3.3  # an adapter gives up after 3 s without a character
+
+_IN_USE = N_("{device} is in use by another program. Stop that one first; it may be another stationd.")
+_PORT_ERRORS = {
+    errno.ENOENT: N_("{device} does not exist. Plug the adapter in; its name in /dev/serial/by-id never changes."),
+    errno.EACCES: N_("{device} may not be opened by this user. Add the user to the port's group, usually dialout."),
+    errno.EAGAIN: _IN_USE,
+    errno.EBUSY: _IN_USE,
+}
 
 
 class Silence(InstrumentError):
@@ -29,7 +41,9 @@ class Disconnected(InstrumentError):
     """The other end has gone."""
 
     def __init__(self, cause: object) -> None:
-        super().__init__(f"the connection was lost ({cause}). Check the cable and the instrument's power.")
+        super().__init__(
+            _("the connection was lost ({cause}). Check the cable and the instrument's power.", cause=cause)
+        )
 
 
 class Link(ABC):
@@ -79,10 +93,16 @@ class StreamLink(Link):
                 raise BadReply(command, self._pending)
             if time.monotonic() >= deadline:
                 if self._pending:
-                    raise Silence(f"the reply to {command} broke off after {excerpt(self._pending)}.")
-                raise Silence(f"no reply to {command}.")
+                    raise Silence(
+                        _(
+                            "the reply to {command} broke off after {start}.",
+                            command=command,
+                            start=excerpt(self._pending),
+                        )
+                    )
+                raise Silence(_("no reply to {command}.", command=command))
             self._transfer(b"", deadline)
-        line, _, self._pending = self._pending.partition(b"\n")
+        line, self._pending = self._pending.split(b"\n", 1)
         return line.strip(b"\r ")
 
     def clear(self) -> None:
@@ -96,16 +116,17 @@ class StreamLink(Link):
             self._owned.close()
 
     def _write(self, data: bytes) -> None:
+        note("sent", data)
         deadline = time.monotonic() + self._timeout
         while data := data[self._transfer(data, deadline) :]:
             if time.monotonic() >= deadline:
-                raise Silence("the instrument takes no more commands. Check the cable and flow_control.")
+                raise Silence(_("the instrument takes no more commands. Check the cable and flow_control."))
 
     def _transfer(self, data: bytes, deadline: float) -> int:
         """Wait briefly, then write some of the data and return how much; without data, read what has come."""
         with self._in_use:
             if self._closed:
-                raise InstrumentError("the link was closed while it was in use.")
+                raise InstrumentError(_("the link was closed while it was in use."))
             poller = select.poll()
             poller.register(self._descriptor, select.POLLOUT if data else select.POLLIN)
             if not poller.poll(1000 * min(max(deadline - time.monotonic(), 0), WAIT_SLICE)):
@@ -118,21 +139,38 @@ class StreamLink(Link):
                 time.sleep(0.01)  # a port may claim to be ready while flow control holds it
                 return 0
             except OSError as error:
-                raise Disconnected(error.strerror) from error
+                note("ended")
+                raise Disconnected(message_of(error)) from error
+            note("received" if received else "ended", received)
             if not received:
-                raise Disconnected("closed by the other end")
-            self._pending += received
+                raise Disconnected(_("closed by the other end"))
+            self._pending += received.translate(None, FLOW_CONTROL)
             return 0
 
 
 class PrologixLink(StreamLink):
     """GPIB through a Prologix adapter. PyVISA-py's session for it spins for ever on a closed peer."""
 
+    _addressed: int | None = None
+
     def address(self, gpib_address: int) -> None:
-        # savecfg comes first: the adapter otherwise writes each setting to its EEPROM, at every reconnection.
-        for setting in ("savecfg 0", "mode 1", "auto 0", "read_tmo_ms 3000", "eos 2", "eoi 1", "eot_enable 0"):
-            self._write(f"++{setting}\n".encode())
-        self._write(b"++addr %d\n" % gpib_address)
+        if self._addressed is None:
+            # savecfg comes first: the adapter otherwise writes each setting to its EEPROM, at every reconnection.
+            for setting in ("savecfg 0", "mode 1", "auto 0", "read_tmo_ms 3000", "eos 2", "eoi 1", "eot_enable 0"):
+                self._write(f"++{setting}\n".encode())
+        if self._addressed != gpib_address:
+            self._write(b"++addr %d\n" % gpib_address)
+            self._addressed = gpib_address
+
+    def receive(self, command: str, timeout: float) -> bytes:
+        deadline = time.monotonic() + timeout
+        while deadline - time.monotonic() > PROLOGIX_WAIT:
+            before = self._pending
+            with contextlib.suppress(Silence):
+                return super().receive(command, PROLOGIX_WAIT)
+            if self._pending == before:  # the adapter has given up
+                self._write(b"++read eoi\n")
+        return super().receive(command, deadline - time.monotonic())
 
     def send(self, command: str) -> None:
         super().send(command.replace("+", "\x1b+"))
@@ -152,10 +190,12 @@ class MessageLink(Link):
         self._timeout = timeout
 
     def send(self, command: str) -> None:
-        self._call(command, self._timeout, "write_raw", command.encode("ascii") + b"\n")
+        note("sent", data := command.encode("ascii") + b"\n")
+        self._call(command, self._timeout, "write_raw", data)
 
     def receive(self, command: str, timeout: float) -> bytes:
         reply = self._call(command, timeout, "read_bytes", LONGEST_REPLY, break_on_termchar=True)
+        note("received", bytes(reply))
         if not reply.endswith(b"\n"):
             raise BadReply(command, reply)
         return bytes(reply).strip(b"\r\n ")
@@ -176,8 +216,8 @@ class MessageLink(Link):
             return getattr(self._resource, method)(*arguments, **options)
         except Exception as error:  # each bus library has exceptions of its own
             if getattr(error, "error_code", None) == StatusCode.error_timeout:
-                raise Silence(f"no reply to {command}.") from error
-            raise Disconnected(error) from error
+                raise Silence(_("no reply to {command}.", command=command)) from error
+            raise Disconnected(str(error)) from error
 
 
 def connect(settings: Settings) -> Link:
@@ -187,10 +227,15 @@ def connect(settings: Settings) -> Link:
         elif settings.endpoint:
             descriptor = _open_socket(*settings.endpoint, settings.timeout, owned)
         else:
-            advice = "A GPIB card needs linux-gpib and USB needs pyusb; a Prologix adapter is a PRLGX- resource."
+            advice = _(
+                "A GPIB card needs linux-gpib, and USB needs stationd's `usb` extra and libusb. "
+                "A Prologix adapter is a PRLGX- resource."
+            )
             resource = _open_resource(settings.resource, settings.timeout, advice, owned)
             owned.pop_all()
+            note("opened")
             return MessageLink(resource, settings.timeout)
+        note("opened")
         link = (PrologixLink if settings.prologix else StreamLink)(descriptor, owned.pop_all(), settings.timeout)
         if isinstance(link, PrologixLink):
             owned.callback(link.close)
@@ -209,17 +254,21 @@ def _open_resource(name: str, timeout: float, advice: str, owned: contextlib.Exi
         for attribute, value in attributes.items():
             setattr(resource, attribute, value)
     except Exception as error:  # PyVISA-py raises bare Exception, ValueError and termios.error among others
-        raise InstrumentError(f"cannot open the link ({' '.join(str(error).split())}). {advice}") from error
+        raise InstrumentError(
+            _("cannot open the link ({cause}). {advice}", cause=" ".join(str(error).split()), advice=advice)
+        ) from error
     return resource
 
 
 def _open_socket(host: str, port: int, timeout: float, owned: contextlib.ExitStack) -> int:
-    advice = "Check the address, the network cable and the instrument's power."
+    advice = _("Check the address, the network cable and the instrument's power.")
     resource = _open_resource(f"TCPIP::{host}::{port}::SOCKET", timeout, advice, owned)
     connection: socket.socket = resource.visalib.sessions[resource.session].interface
     # PyVISA-py reports success when the connection was refused.
     if code := connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-        raise InstrumentError(f"cannot connect ({os.strerror(code)}). {advice}")
+        raise InstrumentError(
+            _("cannot connect ({cause}). {advice}", cause=message_of(OSError(code, "")), advice=advice)
+        )
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return connection.fileno()
 
@@ -233,14 +282,15 @@ def _open_port(device: Path, settings: Settings, owned: contextlib.ExitStack) ->
         owned.callback(os.close, descriptor)
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
-        in_use = "is in use by another program. Stop that one first; it may be another stationd"
-        problem = {
-            errno.ENOENT: "does not exist. Plug the adapter in; its name in /dev/serial/by-id never changes",
-            errno.EACCES: "may not be opened by this user. Add the user to the port's group, usually dialout",
-            errno.EAGAIN: in_use,
-            errno.EBUSY: in_use,
-        }.get(error.errno or 0, f"cannot be opened ({error.strerror}). Plug the adapter in again")
-        raise InstrumentError(f"{device} {problem}.") from error
+        if known := _PORT_ERRORS.get(error.errno or 0):
+            raise InstrumentError(_(known, device=str(device))) from error
+        raise InstrumentError(
+            _(
+                "{device} cannot be opened ({cause}). Plug the adapter in again.",
+                device=str(device),
+                cause=message_of(error),
+            )
+        ) from error
     attributes: dict[str, object] = {"baud_rate": 115200}
     if not settings.prologix:
         attributes = {
@@ -249,7 +299,9 @@ def _open_port(device: Path, settings: Settings, owned: contextlib.ExitStack) ->
             "parity": {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[settings.framing[1]],
             "flow_control": ControlFlow[settings.flow_control.replace("/", "_")],
         }
-    advice = f"Check that {device} is a serial port that can do {settings.framing}."
+    advice = _(
+        "Check that {device} is a serial port that can do {framing}.", device=str(device), framing=settings.framing
+    )
     _open_resource(f"ASRL{device}::INSTR", settings.timeout, advice, owned, **attributes)
     owned.callback(_drop_output, descriptor)
     return descriptor

@@ -1,15 +1,23 @@
 """The instrument's replies and channel lists, with no I/O. Whatever is not exactly as documented is refused."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
+from stationd_drivers.agilent34970a.functions import COUNTER_WRAPS_AT, FUNCTIONS
+from stationd_drivers.messages import _
 from stationd_drivers.protocol import InstrumentError, Reading
 
 OVERLOAD = 9e37
 
 # The whole form is required: the tail of a cut reply, such as 56E-03, is a valid float too.
 VALUE = re.compile(rb"([+-]\d\.\d{8,9}E[+-]\d\d)(?: +([A-Z]+))?")
+# The manual's examples of these two functions have other forms.
+LOOSER_VALUES = {
+    "frequency": re.compile(rb"([+-]\d{1,2}\.\d{8,9}E[+-]\d\d)(?: +([A-Za-z]+))?"),
+    "counter": re.compile(rb"(\+?\d\.\d{8,9}E\+\d\d|\+\d{1,8})(?: +([A-Za-z]*))?"),
+}
+KNOWN_LABELS = {b"VAC", b"AAC", b"F", b"K", b"SEC", *(label for each in FUNCTIONS.values() for label in each.labels)}
 OTHER_FIELD = re.compile(rb"\d+(\.\d+)?")
 INTEGER = re.compile(rb"[+-]?\d{1,12}")
 ERROR = re.compile(rb'([+-]?\d{1,5}), ?"([ -~]*)"')
@@ -21,8 +29,12 @@ class BadReply(InstrumentError):
 
     def __init__(self, command: str, reply: bytes) -> None:
         super().__init__(
-            f"the reply to {command} makes no sense: {excerpt(reply)}. "
-            "Check the cable, and on RS-232 that baud, framing and flow_control match the front panel."
+            _(
+                "the reply to {command} makes no sense: {reply}. "
+                "Check the cable, and on RS-232 that baud, framing and flow_control match the front panel.",
+                command=command,
+                reply=excerpt(reply),
+            )
         )
 
 
@@ -38,8 +50,8 @@ def excerpt(reply: bytes) -> str:
 def channel_list(channels: Iterable[int]) -> str:
     """Runs are written as ranges, because the instrument's input buffer is small."""
     parts = []
-    for _, pairs in groupby(enumerate(sorted(channels)), key=lambda pair: pair[1] - pair[0]):
-        run = [channel for _, channel in pairs]
+    for _offset, pairs in groupby(enumerate(sorted(channels)), key=lambda pair: pair[1] - pair[0]):
+        run = [channel for _index, channel in pairs]
         parts.append(f"{run[0]}:{run[-1]}" if len(run) > 2 else ",".join(map(str, run)))
     return f"(@{','.join(parts)})"
 
@@ -66,20 +78,42 @@ def parse_error(reply: bytes) -> str:
     return reply.decode() if int(match[1]) else ""
 
 
-def parse_scan(reply: bytes, channels: Sequence[int]) -> dict[int, Reading]:
-    """One reading in volts for each of the channels, matched by the number that follows it."""
+def parse_scan(reply: bytes, channels: Sequence[int], functions: Mapping[int, str] = {}) -> dict[int, Reading]:
+    """One reading for each of the channels, matched by the number that follows it. The default function is volts."""
     fields = reply.split(b",")
-    if not VALUE.fullmatch(fields[0]) or not all(VALUE.fullmatch(f) or OTHER_FIELD.fullmatch(f) for f in fields):
-        raise BadReply("the scan", reply)
-    values = dict(zip(fields[1::2], map(VALUE.fullmatch, fields[::2]), strict=False))
+    forms = {VALUE, *(LOOSER_VALUES.get(function, VALUE) for function in functions.values())}
+    is_value = [any(form.fullmatch(field) for form in forms) for field in fields]
+    if not is_value[0] or not all(value or OTHER_FIELD.fullmatch(f) for value, f in zip(is_value, fields, strict=True)):
+        raise BadReply(_("the scan"), reply)
+    values = dict(zip(fields[1::2], fields[::2], strict=False))
     readings = {}
     for channel in channels:
-        match = values.get(b"%d" % channel)
+        function = functions.get(channel, "volts")
+        match = LOOSER_VALUES.get(function, VALUE).fullmatch(values.get(b"%d" % channel, b""))
         if not match or len(fields) != 2 * len(channels):
-            raise SetupLost(f"the scan gave {excerpt(reply)} where channels {channel_list(channels)} were expected")
-        volts = float(match[1])
-        overload = abs(volts) >= OVERLOAD
-        if not overload and match[2] not in (None, b"V", b"VDC"):
-            raise SetupLost(f"channel {channel} measures {match[2].decode()} in place of DC volts")
-        readings[channel] = Reading(volts, "V", overload)
+            raise SetupLost(
+                _(
+                    "the scan gave {reply} where channels {channels} were expected",
+                    reply=excerpt(reply),
+                    channels=channel_list(channels),
+                )
+            )
+        readings[channel] = reading = _reading(channel, function, float(match[1]), match[2])
+        countable = reading.value.is_integer() and reading.value < COUNTER_WRAPS_AT
+        if function == "counter" and not (countable or reading.overload):
+            raise BadReply(_("the scan"), reply)
     return readings
+
+
+def _reading(channel: int, name: str, value: float, label: bytes | None) -> Reading:
+    function, overload = FUNCTIONS[name], abs(value) >= OVERLOAD
+    if label and not overload and (label not in function.labels if function.labels else label in KNOWN_LABELS):
+        raise SetupLost(
+            _(
+                "channel {channel} measures {label} in place of {what}",
+                channel=channel,
+                label=label.decode(),
+                what=_(function.title),
+            )
+        )
+    return Reading(value, function.unit, overload)

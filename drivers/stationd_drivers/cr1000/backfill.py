@@ -5,9 +5,10 @@ import time
 
 from stationd_drivers.cr1000.bookmark import Bookmark, Hole, Setup
 from stationd_drivers.cr1000.client import Client, Refused
+from stationd_drivers.messages import N_, _
 from stationd_drivers.pakbus.messages import BUSY, DENIED, STALE_TABLE
 from stationd_drivers.pakbus.reader import ProtocolError
-from stationd_drivers.pakbus.tables import Row, Table
+from stationd_drivers.pakbus.tables import UNKNOWN_CAPACITY, Row, Table
 from stationd_drivers.pakbus.values import BILLION, EPOCH
 from stationd_drivers.protocol import InstrumentError, Loss, Notice
 
@@ -17,18 +18,18 @@ _FEW = 60  # so many new records count as live data, and go before the backlog
 _WRAP = 2**31
 _YEAR = 365 * 86400
 
-OVERWRITTEN = "the logger overwrote these records before they were collected"
-ERASED = "the logger's table was erased by a reset or a new program"
-REPLACED = "another logger or table took the place of the one that held these records"
-IDLE = "the logger wrote no records: it was off, its program was stopped, or its clock was set forward"
-UNREADABLE = "the logger could not deliver these records"
+OVERWRITTEN = N_("the logger overwrote these records before they were collected")
+ERASED = N_("the logger's table was erased by a reset or a new program")
+REPLACED = N_("another logger or table took the place of the one that held these records")
+IDLE = N_("the logger wrote no records: it was off, its program was stopped, or its clock was set forward")
+UNREADABLE = N_("the logger could not deliver these records")
 
 
 def problem(row: Row) -> str:
     if not row.stamp.valid:
-        return "the record's time cannot be decoded"
+        return _("the record's time cannot be decoded")
     if row.stamp.time < EPOCH + _YEAR:
-        return "the record is dated 1990 or earlier: the logger's clock had been lost"
+        return _("the record is dated 1990 or earlier: the logger's clock had been lost")
     return ""
 
 
@@ -45,12 +46,17 @@ class Round:
         self._interval = table.interval / BILLION
         self._seen: dict[int, Row] = {}
         self._oldest = 0  # no record before this one can still be held
+        self._oldest_is_known = False
+        self._newest = (0, 0)  # its number as we count, and as the logger does
         self._now = 0.0
 
     def run(self, setup: Setup) -> None:
         bookmark = self._bookmark
         newest = self._client.newest(self._table)
-        self._now = self._client.clock()
+        try:
+            self._now = self._client.clock()
+        except Refused:  # the clock only helps to judge dates, so it must not cost the records
+            self._now = newest.stamp.time if newest else 0
         self.notices += setup.changes_since(bookmark.setup)
         self._check_continuity(newest, setup)
         if setup.inputs.items() - bookmark.setup.inputs.items():
@@ -64,7 +70,7 @@ class Round:
         bookmark, old = self._bookmark, self._bookmark.setup
         if bookmark.last is None:
             return
-        if (setup.serial_number, setup.table) != (old.serial_number, old.table):
+        if setup.replaces(old) or setup.table != old.table:
             self._start_over(REPLACED)
             return
         if newest and self._table.capacity <= 1 and not self._interval:
@@ -78,14 +84,16 @@ class Round:
                 anchor = self._row(bookmark.last) if ahead else newest
                 if anchor and anchor.stamp.time == bookmark.last_time:
                     return
-                overwritten = not anchor and ahead > 0.99 * self._table.capacity - 2  # the ring turns as we ask
+                nearly_full = ahead > 0.99 * self._table.capacity - 2  # the ring turns as we ask
+                overwritten = not anchor and (nearly_full or self._table.capacity == UNKNOWN_CAPACITY)
             else:
                 overwritten = ahead < _WRAP // 2
             if overwritten and setup.program == old.program:
                 self._start_over(OVERWRITTEN)
                 return
         self._start_over(ERASED)
-        self.notices.append(Notice("logger_reset", f"table {setup.table} was erased: collection starts over"))
+        message = _("table {table} was erased: collection starts over", table=setup.table)
+        self.notices.append(Notice("logger_reset", message))
 
     def _start_over(self, cause: str) -> None:
         bookmark = self._bookmark
@@ -112,7 +120,7 @@ class Round:
         bookmark, last = self._bookmark, self._bookmark.last
         number = newest.number if last is None else last + (newest.number - last) % _WRAP
         self._oldest = number - max(self._table.capacity, 1) + 1
-        self._seen[number] = newest
+        self._seen[number], self._newest = newest, (number, newest.number)
         if number == last:
             return None
         first = self._oldest if last is None else last + 1
@@ -148,6 +156,8 @@ class Round:
 
     def _fill(self, hole: Hole) -> bool:
         """Take one reply's worth from the front of a hole. True when that closes it."""
+        if hole.first < min(hole.end, 0) and not self._oldest_is_known:
+            self._find_oldest()
         if hole.first < self._oldest:
             self._skip(hole, min(self._oldest, hole.end), OVERWRITTEN)
         if hole.first < hole.end:
@@ -163,6 +173,13 @@ class Round:
             self._lose(hole.after, hole.end_time, hole.cause or IDLE)
         self._bookmark.holes.remove(hole)
         return True
+
+    def _find_oldest(self) -> None:
+        """Numbers below 0 exist only if the count has wrapped. A logger may ignore a request for them, so ask first."""
+        ours, theirs = self._newest
+        oldest = self._client.oldest(self._table, theirs)
+        self._oldest = max(self._oldest, 0 if oldest is None else ours - (theirs - oldest) % _WRAP)
+        self._oldest_is_known = True
 
     def _recover(self, hole: Hole) -> None:
         """Nothing came of a range. That is no proof that it is all gone, so ask for single records."""
@@ -214,7 +231,7 @@ class Round:
 
     def _lose(self, after: float, before: float, cause: str) -> None:
         if before - after > 1.5 * self._interval and (self._interval or cause != IDLE):
-            self.losses.append(Loss(after, before, cause))
+            self.losses.append(Loss(after, before, _(cause)))
 
     def _row(self, number: int) -> Row | None:
         if number not in self._seen:
@@ -229,8 +246,7 @@ class Round:
         except ProtocolError:
             return []
         except Refused as refusal:
-            # These say nothing about the records. Numbers below 0 are only a guess that the count has wrapped.
-            if refusal.code in (DENIED, BUSY, STALE_TABLE) and first >= 0:
+            if refusal.code in (DENIED, BUSY, STALE_TABLE):  # these say nothing about the records
                 raise
             return []
         found = [(base + row.number, row) for row in rows]

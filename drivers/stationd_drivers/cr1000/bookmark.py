@@ -4,9 +4,12 @@ Record numbers here keep counting where the logger's 31 bits wrap. Times never d
 bound the losses, and show whether a number still means the same record.
 """
 
+from collections.abc import Iterator
+
 from pydantic import BaseModel
 
 from stationd_drivers.cr1000.channels import Channels
+from stationd_drivers.messages import _
 from stationd_drivers.pakbus.messages import Statistics
 from stationd_drivers.pakbus.tables import Table
 from stationd_drivers.pakbus.values import BILLION
@@ -38,28 +41,51 @@ class Setup(BaseModel):
             inputs={channel: column.name for channel, column in channels.columns.items()},
         )
 
+    def same_table(self, old: "Setup") -> bool:
+        return (self.program, self.table) == (old.program, old.table) and not self.replaces(old)
+
+    def replaces(self, old: "Setup") -> bool:
+        """Whether this is another logger. Over HTTP, a logger need not tell its serial number."""
+        return bool(self.serial_number and old.serial_number) and self.serial_number != old.serial_number
+
     def changes_since(self, old: "Setup") -> list[Notice]:
-        program, fields, units = [], [], []
-        if self.serial_number != old.serial_number:
-            program.append(f"logger {self.serial_number} has taken the place of logger {old.serial_number}")
-        if self.program != old.program:
-            program.append(f"the logger's program changed from {old.program} to {self.program}")
-        elif self.compiled != old.compiled:
-            program.append(f"the logger restarted, or was sent its program again: {self.program}")
-        if self.table == old.table:
-            if self.interval != old.interval:
-                program.append(f"table {self.table} is now written every {self.interval:g} s, not {old.interval:g} s")
-            for verb, names in (("gained", self.units.keys() - old.units), ("lost", old.units.keys() - self.units)):
-                if names:
-                    fields.append(f"table {self.table} {verb} {', '.join(sorted(names))}")
-            for name, unit in self.units.items():
-                if old.units.get(name, unit) != unit:
-                    units.append(f'the unit of {self.table}.{name} changed from "{old.units[name]}" to "{unit}"')
-        for channel, column in self.inputs.items():
-            if old.inputs.get(channel, column) != column:
-                fields.append(f"channel {channel} now reads field {column}, not {old.inputs[channel]}")
-        kinds = {"logger_program": program, "logger_field": fields, "logger_unit": units}
+        kinds = {
+            "logger_program": self._program_changes(old),
+            "logger_field": self._field_changes(old),
+            "logger_unit": self._unit_changes(old),
+        }
         return [Notice(kind, message) for kind, found in kinds.items() for message in found]
+
+    def _program_changes(self, old: "Setup") -> Iterator[str]:
+        if self.replaces(old):
+            yield _("logger {new} has taken the place of logger {old}", new=self.serial_number, old=old.serial_number)
+        if self.program != old.program:
+            yield _("the logger's program changed from {old} to {new}", old=old.program, new=self.program)
+        elif self.compiled != old.compiled:
+            yield _("the logger restarted, or was sent its program again: {program}", program=self.program)
+        if self.table == old.table and self.interval and old.interval not in (0, self.interval):
+            yield _(
+                "table {table} is now written every {new:g} s, not {old:g} s",
+                table=self.table,
+                new=self.interval,
+                old=old.interval,
+            )
+
+    def _field_changes(self, old: "Setup") -> Iterator[str]:
+        if self.table == old.table:
+            if gained := self.units.keys() - old.units:
+                yield _("table {table} gained {fields}", table=self.table, fields=", ".join(sorted(gained)))
+            if lost := old.units.keys() - self.units:
+                yield _("table {table} lost {fields}", table=self.table, fields=", ".join(sorted(lost)))
+        for channel, column in self.inputs.items():
+            if (before := old.inputs.get(channel, column)) != column:
+                yield _("channel {channel} now reads field {new}, not {old}", channel=channel, new=column, old=before)
+
+    def _unit_changes(self, old: "Setup") -> Iterator[str]:
+        for name, unit in self.units.items():
+            if self.table == old.table and (before := old.units.get(name, unit)) != unit:
+                field = f"{self.table}.{name}"
+                yield _('the unit of {field} changed from "{old}" to "{new}"', field=field, old=before, new=unit)
 
 
 class Hole(BaseModel):

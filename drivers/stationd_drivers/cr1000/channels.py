@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from stationd_drivers.cr1000.settings import Input
+from stationd_drivers.messages import _, message_of
 from stationd_drivers.pakbus.reader import ProtocolError
 from stationd_drivers.pakbus.tables import Column, Row, Table
 from stationd_drivers.pakbus.values import data_type
@@ -12,10 +13,11 @@ from stationd_drivers.protocol import Reading, Scan
 
 
 def suggest(wanted: str, names: Iterable[str]) -> str:
+    """A sentence that offers the nearest name, if one is near."""
     known = {name.casefold(): name for name in names}
     longer = [name for name in known if name.startswith((f"{wanted.casefold()}(", f"{wanted.casefold()}_"))]
     close = longer or difflib.get_close_matches(wanted.casefold(), known, n=1)
-    return f' Did you mean "{known[close[0]]}"?' if close else ""
+    return _('Did you mean "{name}"?', name=known[close[0]]) if close else ""
 
 
 class Channels:
@@ -32,8 +34,12 @@ class Channels:
                 self.columns[channel] = column
             else:
                 hint = suggest(options.input, (column.name for column in columns))
-                hint = hint or " `stationd check --instruments` lists the fields."
-                self.absent[channel] = f'table {table.name} has no field "{options.input}".{hint}'
+                self.absent[channel] = _(
+                    'table {table} has no field "{field}". {hint}',
+                    table=table.name,
+                    field=options.input,
+                    hint=hint or _("`stationd check --instruments` lists the fields."),
+                )
 
     @property
     def instant(self) -> frozenset[str]:
@@ -45,12 +51,12 @@ class Channels:
             try:
                 value = column.value(row)
             except ProtocolError as error:
-                missing[channel] = str(error)
+                missing[channel] = message_of(error)
                 continue
             if not isinstance(value, float):
-                missing[channel] = f"field {column.name} is not a number"
+                missing[channel] = _("field {field} is not a number", field=column.name)
             elif math.isnan(value):
-                missing[channel] = "the logger recorded NAN"
+                missing[channel] = _("the logger recorded NAN")
             else:
-                readings[channel] = Reading(value, column.field.unit, abs(value) >= data_type(column.field.type).limit)
+                readings[channel] = Reading(value, column.field.unit, data_type(column.field.type).clips(value))
         return Scan(readings, missing)

@@ -1,116 +1,119 @@
-"""What can be asked of a logger."""
+"""What can be asked of a logger, whichever way it is reached."""
 
 import time
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 
-from stationd_drivers.cr1000.session import ATTEMPTS, Session, Unanswered
+from stationd_drivers.cr1000.line import Line
 from stationd_drivers.cr1000.settings import Settings
-from stationd_drivers.pakbus import messages
-from stationd_drivers.pakbus.messages import Command, Fragment, Hello, Statistics
-from stationd_drivers.pakbus.reader import ProtocolError, Reader
-from stationd_drivers.pakbus.tables import Row, Table, parse_tables
+from stationd_drivers.messages import _
+from stationd_drivers.pakbus.messages import Statistics
+from stationd_drivers.pakbus.tables import Row, Table
 from stationd_drivers.protocol import InstrumentError
 
-_SWATH = 512
-_LARGEST_FILE = 1 << 20
+SETTLING = 3.0
+"""Seconds for which a logger may go on showing the old time after its clock is set."""
 
 
 class Refused(InstrumentError):
-    """The logger answered with an error code."""
+    """The logger answered with an error. `code` is that of PakBus, or the nearest to it."""
 
-    def __init__(self, code: int) -> None:
-        advice = " Check `security_code`." if code == messages.DENIED else ""
-        super().__init__(f"the logger refused the request: {messages.RESULTS.get(code, f'code {code}')}.{advice}")
+    def __init__(self, code: int, message: str) -> None:
+        super().__init__(message)
         self.code = code
 
 
-class Client:
-    def __init__(self, session: Session, settings: Settings) -> None:
-        self.session = session
+class Client(ABC):
+    """It outlives its links, and so keeps what it has learnt about the logger."""
+
+    def __init__(self, settings: Settings, channels: list[str]) -> None:
+        self.station_name = ""
+        """Where the link tells it."""
         self._settings = settings
+        self._channels = channels
+        self._settings_seen = 0
 
-    def introduce(self) -> Statistics:
+    @abstractmethod
+    def open(self) -> Statistics:
         """Make first contact. Where it fails, the error says how far it got."""
-        try:
-            self.session.request(Hello().command())
-        except Unanswered as error:
-            raise InstrumentError(self._why_no_hello()) from error
-        try:
-            return self.statistics()
-        except Unanswered as error:
-            raise InstrumentError(
-                "the logger answers Hello and nothing else, which points to PakBus encryption. Clear its PakBus "
-                "Encryption Key with Campbell's Device Configuration Utility."
-            ) from error
 
-    def statistics(self) -> Statistics:
-        return messages.parse_statistics(self._ask(Command(messages.STATISTICS)))
+    @abstractmethod
+    def close(self) -> None: ...
 
-    def clock(self) -> float:
-        return messages.parse_clock(self._ask(messages.clock())).time
+    @abstractmethod
+    def table(self, name: str) -> tuple[Statistics, Table | None]:
+        """The logger as it is now, and its table of that name."""
 
-    def adjust_clock(self, seconds: float) -> None:
-        """The command is relative, so it is never sent twice: when its reply is lost, the clock tells what happened."""
-        if not abs(seconds) < 2**31 - 1:
-            raise InstrumentError(f"the clock cannot be moved by {seconds:.0f} s. Check this computer's date.")
-        before = self.clock() - time.monotonic()
-        try:
-            self._ask(messages.clock(seconds), attempts=1)
-        except Unanswered as error:
-            moved = self.clock() - time.monotonic() - before
-            if abs(moved - seconds) >= abs(moved):
-                raise InstrumentError("the logger did not take the clock adjustment. Check the link.") from error
+    @abstractmethod
+    def tables(self) -> list[Table]: ...
 
-    def tables(self) -> list[Table]:
-        transaction = self.session.new_transaction()
-        data, piece = b"", bytes(_SWATH)
-        while piece:
-            try:
-                reply = self._ask(messages.upload(".TDF", len(data), _SWATH), transaction=transaction)
-            except Refused:
-                # A short piece may be the last, or all that fits a small packet. Only asking again tells which.
-                if len(piece) < _SWATH:
-                    break
-                raise
-            piece = messages.parse_upload(reply)[1]
-            data += piece
-            if len(data) > _LARGEST_FILE:
-                raise ProtocolError("the table definitions do not end")
-        return parse_tables(data)
+    def table_names(self) -> list[str]:
+        return [table.name for table in self.tables()]
 
-    def newest(self, table: Table) -> Row | None:
-        rows = self._collect(table, messages.collect_newest(table))
-        return rows[-1] if rows else None
+    @abstractmethod
+    def forget_tables(self) -> None:
+        """The definitions have changed without notice."""
 
+    @abstractmethod
+    def newest(self, table: Table) -> Row | None: ...
+
+    @abstractmethod
+    def oldest(self, table: Table, newest: int) -> int | None:
+        """The number of the oldest record, if the logger will tell."""
+
+    @abstractmethod
     def rows(self, table: Table, first: int, end: int) -> list[Row]:
         """As many of the records from `first` up to `end` as one reply holds, and no others."""
-        rows = self._collect(table, messages.collect_range(table, first, end))
-        return [row for row in rows if first <= row.number < end]
 
-    def _collect(self, table: Table, command: Command) -> list[Row]:
-        reply = messages.parse_collect(self._ask(command), table)
-        if not isinstance(reply, Fragment):
-            return reply
-        number, data = reply.number, b""
-        while isinstance(reply, Fragment) and reply.data and (reply.number, reply.offset) == (number, len(data)):
-            data += reply.data
-            if row := table.join_fragments(number, data):
-                return [row]
-            reply = messages.parse_collect(self._ask(messages.collect_fragment(table, number, len(data))), table)
-        raise ProtocolError(f"the pieces of record {number} do not fit together")
+    @abstractmethod
+    def clock(self) -> float: ...
 
-    def _ask(self, command: Command, *, attempts: int = ATTEMPTS, transaction: int = 0) -> bytes:
-        reply = self.session.request(command, attempts=attempts, transaction=transaction)
-        if code := Reader(reply).unsigned(1):
-            raise Refused(code)
-        return reply[1:]
+    @abstractmethod
+    def redact(self, data: bytes) -> bytes: ...
 
-    def _why_no_hello(self) -> str:
-        self.session.call_for_neighbours()
-        wanted, router = self._settings.pakbus_address, self._settings.router
-        silent = f"no reply from PakBus address {wanted}"
-        if router in self.session.neighbours:
-            return f"{silent}, though router {router} answers. Check `pakbus_address` and the link beyond the router."
-        if others := sorted(self.session.neighbours - {wanted}):
-            heard = ", ".join(map(str, others))
-            return f"{silent}, but {heard} is on the link. Set `pakbus_address` to it, or `router` if it is a router."
-        return f"{silent}. Check the logger's power, the cable, `baud`, and that no PakBus/TCP password is set."
+    @property
+    @abstractmethod
+    def _line(self) -> Line: ...
+
+    @abstractmethod
+    def _turn(self) -> AbstractContextManager[None]: ...
+
+    @abstractmethod
+    def _move_clock(self, seconds: float) -> bool:
+        """Send the command once. False if no reply came."""
+
+    def measure_clock(self) -> float:
+        """The clock, as the ground for a later adjustment."""
+        with self._turn():
+            self._settings_seen = self._line.clock_settings[self._settings.pakbus_address]
+            return self.clock()
+
+    def adjust_clock(self, seconds: float) -> None:
+        """It is never done twice: when the reply is lost, the clock tells what happened."""
+        if not abs(seconds) < 2**31 - 1:
+            raise InstrumentError(
+                _("the clock cannot be moved by {seconds:.0f} s. Check this computer's date.", seconds=seconds)
+            )
+        with self._turn():
+            done, logger = self._line.clock_settings, self._settings.pakbus_address
+            if done[logger] != self._settings_seen:
+                return  # the driver of another table has set it since this one measured it
+            before = self.clock() - time.monotonic()
+            done[logger] = self._settings_seen = done[logger] + 1
+            confirmed = self._move_clock(seconds)
+            if not self._clock_moves(before, seconds) and not confirmed:
+                raise InstrumentError(_("the logger did not take the clock adjustment. Check the link."))
+
+    def _clock_moves(self, before: float, seconds: float) -> bool:
+        patience = time.monotonic() + min(SETTLING, self._settings.timeout)
+        while True:
+            moved = self.clock() - time.monotonic() - before
+            if abs(moved - seconds) < abs(moved):
+                return True
+            if time.monotonic() > patience:
+                return False
+            time.sleep(0.25)
+
+
+def find_table(tables: list[Table], name: str) -> Table | None:
+    return next((table for table in tables if table.name.casefold() == name.casefold()), None)

@@ -15,11 +15,13 @@ import termios
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+from ..messages import N_, _, message_of
 from ..protocol import InstrumentError
+from ..recording import note
 
 if TYPE_CHECKING:
     from serial import Serial
@@ -29,16 +31,16 @@ OVERDUE = 30.0
 """Seconds after which a reply is no longer expected, and a TCP connection that has carried none is made anew."""
 
 _EXCEPTIONS = {
-    1: "it does not have this function: try the other of holding and input",
-    2: "it has no such register: addresses count from 0, so a manual's 40001 is 0",
-    3: "it does not accept this request",
-    4: "it has an internal failure",
-    6: "it is busy",
+    1: N_("it does not have this function: try the other of holding and input"),
+    2: N_("it has no such register: addresses count from 0, so a manual's 40001 is 0"),
+    3: N_("it does not accept this request"),
+    4: N_("it has an internal failure"),
+    6: N_("it is busy"),
 }
 _ADVICE = {
-    errno.ENOENT: "Check the cable, and the port's name under /dev/serial/by-id",
-    errno.EACCES: "Add this user to the dialout group",
-    errno.EAGAIN: "Another program has the port: stop it first",
+    errno.ENOENT: N_("Check the cable, and the port's name under /dev/serial/by-id"),
+    errno.EACCES: N_("Add this user to the dialout group"),
+    errno.EAGAIN: N_("Another program has the port: stop it first"),
 }
 
 
@@ -67,7 +69,11 @@ class Line:
 
     @property
     def mode(self) -> str:
-        return f"{self.framing.upper()} framing" if self.endpoint else f"{self.baud} 8{self.parity}{self.stop_bits}"
+        return (
+            _("{framing} framing", framing=self.framing.upper())
+            if self.endpoint
+            else f"{self.baud} 8{self.parity}{self.stop_bits}"
+        )
 
     def seconds(self, characters: float) -> float:
         """Time on the wire."""
@@ -80,6 +86,18 @@ class _Debt:
 
     head: bytes
     expires: float
+
+
+class _Request(NamedTuple):
+    function: int
+    address: int
+    size: int
+    """Registers, or discrete inputs with function 2."""
+
+    @property
+    def head(self) -> bytes:
+        """How its reply begins."""
+        return bytes([self.function, (self.size + 7) // 8 if self.function == 2 else 2 * self.size])
 
 
 class _Bus:
@@ -95,6 +113,8 @@ class _Bus:
         self.users: set[Client] = set()
         self.openings = 0
         self.debts: dict[int, list[_Debt]] = {}
+        self.answered: dict[int, dict[_Request, None]] = {}
+        """By device: the requests for registers that it is known to answer."""
         self.framer = (FramerRTU if line.framing == "rtu" else FramerSocket)(DecodePDU(False))
         self.transaction = 0
         self.heard = 0.0
@@ -103,7 +123,7 @@ class _Bus:
     def prepare(self) -> None:
         """Have a live link with no old bytes in it. Gateways close idle connections, which need cost no reading."""
         try:
-            for _ in range(16):
+            for _turn in range(16):
                 if not self._link or not self.receive(0):
                     break
         except OSError:
@@ -113,11 +133,13 @@ class _Bus:
                 self._link = self._connect()
             except (OSError, ValueError, termios.error) as error:
                 code = getattr(error, "errno", None) or 0
-                cause = os.strerror(code) if code > 0 else error
-                usual = (
-                    "Check the address, cable and power" if self.line.endpoint else f"Is it a {self.line.mode} port?"
-                )
-                raise InstrumentError(f"cannot connect: {cause}. {_ADVICE.get(code, usual)}") from error
+                cause = message_of(error)
+                usual = _("Check the address, cable and power")
+                if not self.line.endpoint:
+                    usual = _("Is it a {mode} port?", mode=self.line.mode)
+                advice = _(_ADVICE[code]) if code in _ADVICE else usual
+                raise InstrumentError(_("cannot connect: {cause}. {advice}", cause=cause, advice=advice)) from error
+            note("opened")
             self.heard = time.monotonic()
 
     def _connect(self) -> "socket.socket | Serial":
@@ -141,8 +163,9 @@ class _Bus:
 
     def send(self, frame: bytes) -> None:
         assert self._link
+        note("sent", frame)
         if os.write(self._link.fileno(), frame) < len(frame):
-            raise OSError("it takes no more bytes")
+            raise OSError(_("it takes no more bytes"))
 
     def receive(self, timeout: float) -> bytes:
         assert self._link
@@ -151,8 +174,10 @@ class _Bus:
         if not poller.poll(timeout * 1000):
             return b""
         if data := os.read(self._link.fileno(), 4096):
+            note("received", data)
             return data
-        raise OSError("closed by the other end" if self.line.endpoint else "the port has gone")
+        note("ended")
+        raise OSError(_("closed by the other end") if self.line.endpoint else _("the port has gone"))
 
     def replies(self, data: bytes, device: int, request: bytes) -> Iterator[bytes]:
         """The device's whole replies among noise, other devices' frames and an adapter's echo of the request."""
@@ -160,7 +185,7 @@ class _Bus:
         opening = request[: 1 if self.line.framing == "rtu" else 4]
         for start in range(len(data)):
             if data.startswith(opening, start):
-                _, sender, _, reply = self.framer.decode(data[start:])
+                _length, sender, _transaction, reply = self.framer.decode(data[start:])
                 if len(reply) >= 2 and sender == device:
                     yield reply
 
@@ -183,8 +208,12 @@ class Client:
             bus = next((bus for bus in _buses if bus.users and bus.line.place == self.line.place), None)
             if bus and bus.line.mode != self.line.mode:
                 raise InstrumentError(
-                    f"another instrument uses this address with {bus.line.mode}, and this one asks for "
-                    f"{self.line.mode}. Give both the same settings"
+                    _(
+                        "another instrument uses this address with {theirs}, and this one asks for {ours}. "
+                        "Give both the same settings",
+                        theirs=bus.line.mode,
+                        ours=self.line.mode,
+                    )
                 )
             self._bus = bus or next((bus for bus in _buses if bus.line == self.line), None) or _Bus(self.line)
             self._bus.users.add(self)
@@ -205,17 +234,21 @@ class Client:
         """Grows when the serial port is opened again, after which other sensors may be behind it."""
         return self._bus.openings if self._bus else 0
 
-    def read(self, device: int, function: int, address: int, count: int) -> bytes:
-        """The bytes of `count` registers, or of discrete inputs with function 2."""
+    def read(self, device: int, function: int, address: int, count: int, width: int = 0) -> bytes:
+        """The bytes of `count` registers, or of discrete inputs with function 2. Each value takes `width` of them."""
+        request = _Request(function, address, count)
         with self._turn() as bus:
-            debts = bus.debts.setdefault(device, [])
+            debts, answered = bus.debts.setdefault(device, []), bus.answered.setdefault(device, {})
             debts[:] = [debt for debt in debts if debt.expires > time.monotonic()]
             # RTU replies carry no number, but a device answers in order: once it has answered a request of another
             # length, the reply that could be mistaken for ours is behind us.
-            while function != 2 and any(debt.head == _head(function, count) for debt in debts):
+            while function != 2 and any(debt.head == request.head for debt in debts):
                 with contextlib.suppress(Refused):
-                    self._exchange(bus, device, function, address, count - 1 or 2)
-            return self._exchange(bus, device, function, address, count)
+                    self._exchange(bus, device, _unlike(request, width or 2 - count % 2, answered, debts))
+            data = self._exchange(bus, device, request)
+            if function != 2:
+                answered[request] = None
+            return data
 
     @contextlib.contextmanager
     def _turn(self) -> Iterator[_Bus]:
@@ -226,21 +259,23 @@ class Client:
                 yield self._joined()
             except OSError as error:
                 bus.disconnect()
-                raise InstrumentError(f"the link was lost ({error}). Check the cable and power") from error
+                raise InstrumentError(
+                    _("the link was lost ({cause}). Check the cable and power", cause=message_of(error))
+                ) from error
             finally:
                 if not bus.users:
                     bus.disconnect()
 
     def _joined(self) -> _Bus:
         if not self._bus or self not in self._bus.users:
-            raise InstrumentError("the link is closed")
+            raise InstrumentError(_("the link is closed"))
         return self._bus
 
-    def _exchange(self, bus: _Bus, device: int, function: int, address: int, count: int) -> bytes:
-        head = _head(function, count)
+    def _exchange(self, bus: _Bus, device: int, asked: _Request) -> bytes:
+        head = asked.head
         debts = bus.debts[device]
         bus.transaction = bus.transaction % 0xFFFF + 1
-        request = bus.framer.encode(struct.pack(">BHH", function, address, count), device, bus.transaction)
+        request = bus.framer.encode(struct.pack(">BHH", *asked), device, bus.transaction)
         if self.line.framing == "rtu":
             time.sleep(max(self.line.seconds(3.5), 0.002))  # the silence that separates frames
             debts.append(_Debt(head, time.monotonic() + self.timeout + OVERDUE))
@@ -255,21 +290,33 @@ class Client:
                 if reply[:2] == head and len(reply) == 2 + head[1]:
                     _settle(debts, head)
                     return reply[2:]
-                if reply[0] == function | 0x80:
+                if reply[0] == asked.function | 0x80:
                     _settle(debts, head[:1])
                     if reply[1] in (10, 11):
-                        raise Silent("the gateway had no reply from it")
-                    reason = _EXCEPTIONS.get(reply[1], "see its manual")
-                    raise Refused(f"register {address} was refused with exception {reply[1]}, {reason}")
-                cause = "a reply of the wrong length"
+                        raise Silent(_("the gateway had no reply from it"))
+                    raise Refused(
+                        _(
+                            "register {address} was refused with exception {code}, {reason}",
+                            address=asked.address,
+                            code=reply[1],
+                            reason=_(_EXCEPTIONS.get(reply[1], N_("see its manual"))),
+                        )
+                    )
+                cause = _("a reply of the wrong length")
         if self.line.endpoint and time.monotonic() - bus.heard > OVERDUE:
             bus.disconnect()  # a gateway that lost power never says so
         garbled = data.replace(request, b"")
-        raise Silent(cause or ("a garbled reply" if garbled else f"no reply in {self.timeout:g} s"))
+        raise Silent(
+            cause or (_("a garbled reply") if garbled else _("no reply in {seconds:g} s", seconds=self.timeout))
+        )
 
 
-def _head(function: int, count: int) -> bytes:
-    return bytes([function, (count + 7) // 8 if function == 2 else 2 * count])
+def _unlike(request: _Request, width: int, answered: Iterable[_Request], debts: list[_Debt]) -> _Request:
+    """A request whose reply cannot be taken for that of `request`. Devices may ignore one for half of a value."""
+    choices = [other for other in answered if other.head != request.head]
+    choices.append(request._replace(size=request.size - width or 2 * width))
+    choices.append(request._replace(function=7 - request.function))  # holding for input, or the reverse
+    return min(choices, key=lambda choice: sum(debt.head == choice.head for debt in debts))  # the least ignored
 
 
 def _settle(debts: list[_Debt], head: bytes) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..messages import _, joined, message_of
 from ..protocol import InstrumentError, Sampler, Scan
 from .bus import CONNECT_TIMEOUT, OVERDUE, Client, Line, Refused, Silent
 from .profiles import PROFILES
@@ -35,11 +36,17 @@ class Modbus(Sampler[Settings, Input]):
             try:
                 source = self.sources[channel] = self._resolve(wanted)
             except ValueError as error:
-                raise ValueError(f"channel {channel}: {error}") from None
+                raise ValueError(_("channel {channel}: {what}", channel=channel, what=message_of(error))) from None
             if profiles.setdefault(source.device, source.profile) != source.profile:
                 raise ValueError(
-                    f"channel {channel}: device {source.device} has two profiles, {profiles[source.device] or 'none'} "
-                    f"and {source.profile or 'none'}. Give each sensor its own device"
+                    _(
+                        "channel {channel}: device {device} has two profiles, {first} and {second}. "
+                        "Give each sensor its own device",
+                        channel=channel,
+                        device=source.device,
+                        first=profiles[source.device] or "none",
+                        second=source.profile or "none",
+                    )
                 )
         parity = settings.parity or ("none" if set(profiles.values()) == {"cr1000"} else "even")
         stop_bits = settings.stop_bits or (2 if parity == "none" and "ms-80s" in profiles.values() else 1)
@@ -59,9 +66,11 @@ class Modbus(Sampler[Settings, Input]):
         named = wanted.profile or self.settings.profile
         profile = None if named == "none" else named
         if self.framing == "rtu" and not 1 <= device <= 247:
-            raise ValueError(f"device {device} is not possible on a serial bus, where addresses are 1 to 247")
+            raise ValueError(
+                _("device {device} is not possible on a serial bus, where addresses are 1 to 247", device=device)
+            )
         if profile == "cr1000" and device == 189:
-            raise ValueError("a CR1000 cannot be device 189, which is PakBus's framing byte: choose another address")
+            raise ValueError(_("a CR1000 cannot be device 189, which is PakBus's framing byte: choose another address"))
         return Source(device, profile, PROFILES[profile].locate(wanted))
 
     @property
@@ -79,13 +88,13 @@ class Modbus(Sampler[Settings, Input]):
                     sensor.silent = isinstance(error, Silent)
                     problems[sensor] = sensor.explain(error)
             if problems and len(problems) == len(self._sensors):
-                raise InstrumentError("; ".join(problems.values()))
+                raise InstrumentError(joined("; ", problems.values()))
         except InstrumentError:
             self.close()
             raise
         finally:
             self._gather_notices()
-        return "; ".join(problems.get(sensor, sensor.identity) for sensor in self._sensors)
+        return joined("; ", (problems.get(sensor, sensor.identity) for sensor in self._sensors))
 
     def read(self) -> Scan:
         try:
@@ -95,8 +104,19 @@ class Modbus(Sampler[Settings, Input]):
             self._gather_notices()
         missing = {channel: cause for scan in scans for channel, cause in scan.missing.items()}
         if missing and all(sensor.silent for sensor in self._sensors):
-            raise InstrumentError("; ".join(dict.fromkeys(missing.values())))
+            raise InstrumentError(joined("; ", dict.fromkeys(missing.values())))
         return Scan({channel: reading for scan in scans for channel, reading in scan.readings.items()}, missing)
+
+    def read_again(self, scan: Scan) -> Scan:
+        """One damaged frame need not cost a reading. A sensor that stays silent does not hold up each poll twice."""
+        readings = dict(scan.readings)
+        try:
+            for sensor in self._sensors:
+                if sensor.faltered:
+                    readings = dict(sensor.poll().readings) | readings
+        finally:
+            self._gather_notices()
+        return Scan(readings, {channel: why for channel, why in scan.missing.items() if channel not in readings})
 
     def close(self) -> None:
         self._client.close()
@@ -113,10 +133,10 @@ class Modbus(Sampler[Settings, Input]):
         return CONNECT_TIMEOUT + OVERDUE + requests * (self.settings.timeout + self._client.line.seconds(84))
 
     def describe(self) -> list[str]:
-        lines = [f"Modbus with {self._client.line.mode}"]
+        lines = [_("Modbus with {mode}", mode=self._client.line.mode)]
         for sensor in self._sensors:
             if inputs := ", ".join(f"{name} ({register.unit})" for name, register in sensor.names.items()):
-                lines.append(f"device {sensor.device} has the inputs {inputs}")
+                lines.append(_("device {device} has the inputs {inputs}", device=sensor.device, inputs=inputs))
         return lines
 
     def _gather_notices(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import ClassVar
 
+from ..messages import N_, _, joined, message_of
 from ..protocol import Reading
 from .bus import Refused, Silent
 from .registers import Block, Register
@@ -22,23 +23,26 @@ class CampbellSlave(Sensor):
 
     word_order = "little"
     default_type = "float32"
-    advice = "Check that its program runs ModbusSlave on this port, with this address"
+    advice = N_("Check that its program runs ModbusSlave on this port, with this address")
 
     @classmethod
     def locate(cls, wanted: Input) -> Register:
         register = super().locate(wanted)
         if len(register.span) == 2 and register.address % 2:
             raise ValueError(
-                f"register {wanted.input} is the middle of a value. Element X of the logger's array is at 2(X - 1), "
-                "so 40001 is 0 and 40003 is 2. If the program adds an odd offset, use profile: none"
+                _(
+                    "register {address} is the middle of a value. Element X of the logger's array is at 2(X - 1), "
+                    "so 40001 is 0 and 40003 is 2. If the program adds an odd offset, use profile: none",
+                    address=wanted.input,
+                )
             )
         return register
 
-    def _fetch(self, address: int, count: int, function: int | None = None) -> bytes:
+    def _fetch(self, address: int, count: int, function: int | None = None, width: int = 0) -> bytes:
         if self.client.line.framing == "rtu":
             with contextlib.suppress(Silent):  # after 40 s of rest, the first request may only wake the serial port
-                return super()._fetch(address, count, function)
-        return super()._fetch(address, count, function)
+                return super()._fetch(address, count, function, width)
+        return super()._fetch(address, count, function, width)
 
 
 _SMP_TYPES = {633: "SMP12", 635: "SMP10x", 636: "SMP22x"} | {
@@ -54,21 +58,26 @@ _SMP_TYPES = {633: "SMP12", 635: "SMP10x", 636: "SMP22x"} | {
     }.items()
     for version in (0, 1)
 }
-_SMP_MODES = {2: "service", 3: "calibration", 4: "factory", 5: "error"}
+_SMP_MODES = {
+    2: N_("it is in service mode, so its values are void"),
+    3: N_("it is in calibration mode, so its values are void"),
+    4: N_("it is in factory mode, so its values are void"),
+    5: N_("it is in error mode, so its values are void"),
+}
 _SMP_FLAGS = {
-    0: "void data",
-    1: "overflow",
-    2: "underflow",
-    3: "general error (usual after a power cut)",
-    4: "ADC error",
-    5: "DAC error",
-    6: "calibration error",
-    7: "EEPROM error",
-    8: "power failure",
-    9: "tilt sensor error",
-    10: "humidity sensor error",
-    11: "humidity warning",
-    12: "body temperature sensor error",
+    0: N_("void data"),
+    1: N_("overflow"),
+    2: N_("underflow"),
+    3: N_("general error (usual after a power cut)"),
+    4: N_("ADC error"),
+    5: N_("DAC error"),
+    6: N_("calibration error"),
+    7: N_("EEPROM error"),
+    8: N_("power failure"),
+    9: N_("tilt sensor error"),
+    10: N_("humidity sensor error"),
+    11: N_("humidity warning"),
+    12: N_("body temperature sensor error"),
 }
 
 
@@ -90,11 +99,15 @@ class KippZonenSmp(Sensor):
 
     def _identify(self) -> tuple[str, str]:
         (kind,) = self._words(0, 1)
-        other = "a pyrgeometer" if 609 <= kind <= 612 else "a UV sensor" if kind in (615, 616) else ""
+        other = _("a pyrgeometer") if 609 <= kind <= 612 else _("a UV sensor") if kind in (615, 616) else ""
         if other or not 600 < kind < 700:
             raise Refused(
-                f"its type is {kind}, which is {other or 'no Kipp & Zonen sensor'} and not an SMP. "
-                "Check the Modbus address, or read it by register with profile: none"
+                _(
+                    "its type is {type}, which is {what} and not an SMP. "
+                    "Check the Modbus address, or read it by register with profile: none",
+                    type=kind,
+                    what=other or _("no Kipp & Zonen sensor"),
+                )
             )
         number = self._optional_words(41, 2)
         return f"Kipp & Zonen {_SMP_TYPES.get(kind, f'type {kind}')}", "{:02}-{:04}".format(*number) if number else ""
@@ -109,9 +122,9 @@ class KippZonenSmp(Sensor):
             return
         mode, flags, self._exponent = struct.unpack_from(">HHh", data)
         if mode not in (1, self._mode):
-            self._tell("sensor_status", f"it is in {_SMP_MODES.get(mode, 'an unknown')} mode, so its values are void")
-        if raised := [text for bit, text in _SMP_FLAGS.items() if (flags & ~self._flags) >> bit & 1]:
-            self._tell("sensor_status", f"it reports {', '.join(raised)}")
+            self._tell("sensor_status", _(_SMP_MODES.get(mode, N_("it is in an unknown mode, so its values are void"))))
+        if raised := [_(text) for bit, text in _SMP_FLAGS.items() if (flags & ~self._flags) >> bit & 1]:
+            self._tell("sensor_status", _("it reports {flags}", flags=joined(", ", raised)))
         self._mode, self._flags = mode, flags
         if flags & self._LATCHED:
             with contextlib.suppress(Silent, Refused):
@@ -120,7 +133,12 @@ class KippZonenSmp(Sensor):
     def _reading(self, register: Register, value: Decimal) -> Reading:
         if register.name in _LIGHT:
             if not -1 <= self._exponent <= 2:
-                raise Refused(f"its scale exponent is {self._exponent}, where an SMP has -1 to 2. Check the profile")
+                raise Refused(
+                    _(
+                        "its scale exponent is {exponent}, where an SMP has -1 to 2. Check the profile",
+                        exponent=self._exponent,
+                    )
+                )
             value = value.scaleb(-self._exponent)
         reading = super()._reading(register, value)
         if register.name in (*_LIGHT, "voltage"):
@@ -141,7 +159,7 @@ class HuksefluxSr05(Sensor):
 
     _MODEL = "SR05"
     _OFFSET = 0
-    _OTHERWISE = "An SR05-D1A3-PV needs profile: sr05-pv"
+    _OTHERWISE = N_("An SR05-D1A3-PV needs profile: sr05-pv")
     _light_divisor = _temperature_divisor = 100
 
     def _identify(self) -> tuple[str, str]:
@@ -150,11 +168,18 @@ class HuksefluxSr05(Sensor):
             own_address = self._words(self._OFFSET, 4)[0]
             divisors = self._words(self._OFFSET + 8, 2)
         except Refused as error:
-            raise Refused(f"{error}. {self._OTHERWISE}") from error
+            raise Refused(joined(". ", [message_of(error), _(self._OTHERWISE)])) from error
         if own_address != self.device or not set(divisors) <= {1, 10, 100, 1000, 10000}:
             raise Refused(
-                f"its registers are not those of an {self._MODEL} (address {own_address}, scale factors "
-                f"{divisors[0]} and {divisors[1]}). {self._OTHERWISE}"
+                _(
+                    "its registers are not those of an {model} (address {address}, scale factors {first} and {second}). "
+                    "{advice}",
+                    model=self._MODEL,
+                    address=own_address,
+                    first=divisors[0],
+                    second=divisors[1],
+                    advice=_(self._OTHERWISE),
+                )
             )
         self._light_divisor, self._temperature_divisor = divisors
         return f"Hukseflux {self._MODEL}", "".join(map(str, self._optional_words(self._OFFSET + 40, 1)))
@@ -175,7 +200,7 @@ class HuksefluxSr05Pv(HuksefluxSr05):
 
     _MODEL = "SR05-D1A3-PV"
     _OFFSET = 0x1000
-    _OTHERWISE = "Any other SR05 needs profile: sr05"
+    _OTHERWISE = N_("Any other SR05 needs profile: sr05")
 
 
 class HuksefluxSr20(HuksefluxSr05):
@@ -198,14 +223,20 @@ class EkoMs80s(Sensor):
         "voltage": Register(20, "float32", unit="mV"),
         "humidity": Register(24, "float32", unit="%"),
     }
-    advice = f"{Sensor.advice}. An MS-80S ships with the last two digits of its serial number as address (00 is 100)"
+    advice = N_(
+        "Check its power, wiring, Modbus address and serial settings. "
+        "An MS-80S ships with the last two digits of its serial number as address (00 is 100)"
+    )
 
     def _identify(self) -> tuple[str, str]:
         (model,) = self._words(0, 1)
         if model != 0x0110:
             raise Refused(
-                f"its model is 0x{model:04X}, where an MS-80S has 0x0110. "
-                "Check the Modbus address, and that register 103 selects the S-series layout"
+                _(
+                    "its model is {model}, where an MS-80S has 0x0110. "
+                    "Check the Modbus address, and that register 103 selects the S-series layout",
+                    model=f"0x{model:04X}",
+                )
             )
         number = self._optional_words(164, 2)
         return "EKO MS-80S", str(number[0] << 16 | number[1]) if number else ""

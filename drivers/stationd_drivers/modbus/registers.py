@@ -20,6 +20,8 @@ class Register:
     function: int = 3
     name: str = ""
     """Its name in a profile; empty when the station file gives a number."""
+    no_value: Decimal | None = None
+    """What the device writes here when it has no value, before any scale."""
 
     @property
     def span(self) -> range:
@@ -37,9 +39,18 @@ class Register:
         return Decimal(repr(number)) * self.scale
 
     def saturated(self, value: Decimal) -> bool:
-        """Whether a decoded value is infinite or at an end of a signed type, which is how devices say "no value"."""
+        """Whether a decoded value means "no value": infinite, at an end of a signed type, or as `no_value` says."""
+        end, unscaled = 1 << (16 * len(self.span) - 1), value / self.scale
+        if self.no_value is not None and self.type.startswith("float"):
+            return value.is_infinite() or math.isclose(unscaled, self.no_value, rel_tol=1e-7)
+        if self.no_value is not None and (unscaled - self.no_value) % (2 * end) == 0:  # 0xFFFF is also -1
+            return True
+        return value.is_infinite() or (self.type.startswith("int") and unscaled in (-end, end - 1))
+
+    def can_hold(self, number: Decimal) -> bool:
+        """Taken as signed or as unsigned."""
         end = 1 << (16 * len(self.span) - 1)
-        return value.is_infinite() or (self.type.startswith("int") and value / self.scale in (-end, end - 1))
+        return self.type.startswith("float") or (number == int(number) and -end <= number < 2 * end)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
 
+from ..messages import _
 from ..protocol import Options
 
 _TYPED = WithJsonSchema({"type": ["string", "number"]})
@@ -18,22 +19,33 @@ def whole_number(text: object) -> int:
     """Read `4098`, `0x1002` or `07`."""
     typed = str(text).strip().lower()
     if not re.fullmatch(r"[0-9]{1,9}|0x[0-9a-f]{1,8}", typed):
-        raise ValueError(f'"{text}" is not a whole number such as 2 or 0x1002')
+        raise ValueError(_('"{typed}" is not a whole number such as 2 or 0x1002', typed=str(text)))
     return int(typed, 16 if "x" in typed else 10)
 
 
-def _decimal(text: object) -> Decimal:
+def _number(text: object) -> Decimal | None:
     typed = str(text).strip().lower().replace(",", ".").replace("−", "-")
-    if not re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,2})?", typed) or not Decimal(typed):
-        raise ValueError(f'"{text}" should be a number other than zero, such as 0.1')
-    return Decimal(typed)
+    return Decimal(typed) if re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,2})?", typed) else None
+
+
+def _decimal(text: object) -> Decimal:
+    if not (number := _number(text)):
+        raise ValueError(_('"{typed}" should be a number other than zero, such as 0.1', typed=str(text)))
+    return number
+
+
+def _no_value(text: object) -> Decimal:
+    number = _number(text)
+    return Decimal(whole_number(text)) if number is None else number
 
 
 def _seconds(text: object) -> float:
     typed = str(text).strip().lower()
     seconds = float(_decimal(re.sub(r"m?s$", "", typed))) / (1000 if typed.endswith("ms") else 1)
     if not 0.01 <= seconds <= 30:
-        raise ValueError(f'"{text}" should be between 10 ms and 30 s. Write it with its unit, as in "500 ms"')
+        raise ValueError(
+            _('"{typed}" should be between 10 ms and 30 s. Write it with its unit, as in "500 ms"', typed=str(text))
+        )
     return seconds
 
 
@@ -88,7 +100,7 @@ def _endpoint(address: str) -> tuple[str, int] | None:
             return parts.hostname, parts.port or 502
     except ValueError:
         pass
-    raise ValueError("write a network address as tcp://host or tcp://host:port, with a port from 1 to 65535")
+    raise ValueError(_("write a network address as tcp://host or tcp://host:port, with a port from 1 to 65535"))
 
 
 class Settings(Options):
@@ -118,13 +130,13 @@ class Settings(Options):
         if _endpoint(address):
             return address
         if not address or "\0" in address or re.fullmatch(r".*://.*|[\w.-]+:\d+|\d+(\.\d+){3}|COM\d+", address):
-            raise ValueError("write a serial port such as /dev/ttyUSB0, or a network address as tcp://host:port")
+            raise ValueError(_("write a serial port such as /dev/ttyUSB0, or a network address as tcp://host:port"))
         return str(Path((info.context or {}).get("folder") or "", address))
 
     @model_validator(mode="after")
     def _check_framing(self) -> Self:
         if self.framing == "tcp" and not self.endpoint:
-            raise ValueError("a serial port speaks RTU: leave framing out, or write the address as tcp://host:port")
+            raise ValueError(_("a serial port speaks RTU: leave framing out, or write the address as tcp://host:port"))
         return self
 
     @property
@@ -148,5 +160,7 @@ class Input(Options):
     """`big` has the high word first and is the default; `little` has it last, as a CR1000 does."""
     scale: Annotated[Decimal, BeforeValidator(_decimal), _TYPED] | None = None
     """What a numbered register is multiplied by."""
+    no_value: Annotated[Decimal, BeforeValidator(_no_value), _TYPED] | None = None
+    """What the register holds when the device has no value, such as 0xFFFF or -9999, before any `scale`."""
     function: Function | None = None
     """`holding` (3, the default) or `input` (4)."""

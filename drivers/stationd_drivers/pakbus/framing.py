@@ -2,7 +2,8 @@
 
 import re
 import struct
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 SYNC = b"\xbd"
@@ -73,6 +74,10 @@ class Deframer:
 
     def __init__(self) -> None:
         self._pending = b""
+        self.received = 0
+        """Bytes of any kind."""
+        self.damaged: Counter[int] = Counter()
+        """Frames that were dropped, by the address that their first bytes name."""
 
     @property
     def in_frame(self) -> bool:
@@ -82,7 +87,31 @@ class Deframer:
     def feed(self, data: bytes) -> list[Packet]:
         *frames, rest = (self._pending + data).split(SYNC)
         self._pending = rest[: LONGEST_FRAME + 1]  # enough to know that it is too long
-        return [packet for frame in frames if (packet := _decode(frame))]
+        self.received += len(data)
+        packets = []
+        for frame in frames:
+            if packet := _decode(frame):
+                packets.append(packet)
+            elif len(frame) > 6:
+                self.damaged[int.from_bytes(frame[:2]) & 0xFFF] += 1
+        return packets
+
+
+def without_security_code(data: bytes) -> bytes:
+    """The bytes of a link, with a security code of 0 in each command, and in each failure that quotes one."""
+    frames = data.split(SYNC)
+    for index, frame in enumerate(frames):
+        packet = _decode(frame)
+        if not (packet and packet.route and packet.message):
+            continue
+        message = packet.message
+        is_command = packet.route.protocol == BMP5 and message[0] < 0x80
+        quotes_command = packet.route.protocol == PAKCTRL and message[0] == 0x81 and message[3:4] >= b"\x10"
+        if is_command or quotes_command:
+            at = 2 if is_command else 9
+            blanked = message[:at] + bytes(len(message[at : at + 2])) + message[at + 2 :]
+            frames[index] = replace(packet, message=blanked).encode().strip(SYNC)
+    return SYNC.join(frames)
 
 
 def _decode(frame: bytes) -> Packet | None:

@@ -3,6 +3,7 @@
 import struct
 from dataclasses import dataclass
 
+from stationd_drivers.messages import N_, _
 from stationd_drivers.pakbus.framing import BMP5, PAKCTRL
 from stationd_drivers.pakbus.reader import ProtocolError, Reader
 from stationd_drivers.pakbus.tables import Row, Table
@@ -15,21 +16,21 @@ DENIED, BUSY, STALE_TABLE = 1, 2, 7
 NOT_IMPLEMENTED = 4
 
 RESULTS = {
-    DENIED: "permission denied",
-    BUSY: "out of resources",
-    STALE_TABLE: "the table definition does not match",
-    9: "bad fragment",
-    0x0D: "bad file name",
-    0x0E: "file unavailable",
-    0x10: "unknown table or field",
+    DENIED: N_("permission denied"),
+    BUSY: N_("out of resources"),
+    STALE_TABLE: N_("the table definition does not match"),
+    9: N_("bad fragment"),
+    0x0D: N_("bad file name"),
+    0x0E: N_("file unavailable"),
+    0x10: N_("unknown table or field"),
 }
 FAILURES = {
-    1: "unreachable",
-    2: "no such protocol",
-    3: "queue full",
-    NOT_IMPLEMENTED: "not implemented",
-    5: "malformed message",
-    6: "link failed",
+    1: N_("unreachable"),
+    2: N_("no such protocol"),
+    3: N_("queue full"),
+    NOT_IMPLEMENTED: N_("not implemented"),
+    5: N_("malformed message"),
+    6: N_("link failed"),
 }
 
 
@@ -143,7 +144,9 @@ def parse_collect(body: bytes, table: Table) -> list[Row] | Fragment:
     while reader.remaining:
         number, first, count = struct.unpack(">HIH", reader.take(8))
         if number != table.number:
-            raise ProtocolError(f"records of table {number} came in place of table {table.number}")
+            raise ProtocolError(
+                _("records of table {other} came in place of table {table}", other=number, table=table.number)
+            )
         if count & 0x8000:
             offset = (count & 0x7FFF) << 16 | reader.unsigned(2)
             return rows or Fragment(first, offset, reader.take(reader.remaining))

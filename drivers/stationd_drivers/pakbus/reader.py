@@ -1,5 +1,7 @@
 """Takes a message apart from the front."""
 
+from stationd_drivers.messages import _
+
 
 class ProtocolError(Exception):
     """The bytes do not mean what PakBus says they should."""
@@ -20,7 +22,14 @@ class Reader:
 
     def take(self, size: int) -> bytes:
         if size > self.remaining:
-            raise Truncated(f"{size} bytes are due at offset {self.position}, and {self.remaining} are left")
+            raise Truncated(
+                _(
+                    "{size} bytes are due at offset {offset}, and {left} are left",
+                    size=size,
+                    offset=self.position,
+                    left=self.remaining,
+                )
+            )
         self.position += size
         return self.data[self.position - size : self.position]
 
@@ -31,7 +40,7 @@ class Reader:
         """The bytes up to and including the next NUL."""
         end = self.data.find(0, self.position)
         if end < 0:
-            raise Truncated(f"the text at offset {self.position} has no end")
+            raise Truncated(_("the text at offset {offset} has no end", offset=self.position))
         return self.take(end + 1 - self.position)
 
     def text(self) -> str:

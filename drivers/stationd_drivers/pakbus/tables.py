@@ -4,11 +4,14 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from stationd_drivers.messages import _
 from stationd_drivers.pakbus.framing import signature
 from stationd_drivers.pakbus.reader import ProtocolError, Reader, Truncated
 from stationd_drivers.pakbus.values import ASCII, ASCIIZ, BILLION, Stamp, Value, data_type, decode_stamp
 
 _MOST_ELEMENTS = 65535  # far beyond a logger's memory for one record
+UNKNOWN_CAPACITY = 2**30
+"""More than any logger holds. It stands in where the link does not tell a table's size, nor its interval."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Field:
 
     def take(self, reader: Reader) -> bytes:
         if self.type == ASCIIZ:
-            return b"".join(reader.terminated() for _ in range(self.count))
+            return b"".join(reader.terminated() for _element in range(self.count))
         return reader.take(self.count * data_type(self.type).size)
 
 
@@ -91,6 +94,11 @@ class Table:
     fields: tuple[Field, ...]
     signature: int
 
+    @property
+    def record_size(self) -> int:
+        """Bytes of a record with its timestamp, at least."""
+        return 8 + sum(field.count * data_type(field.type).size for field in self.fields)
+
     def columns(self) -> Iterator[Column]:
         for cell, field in enumerate(self.fields):
             for element, subscript in enumerate(field.subscripts()):
@@ -99,7 +107,7 @@ class Table:
     def read_rows(self, reader: Reader, first: int, count: int) -> list[Row]:
         """Read a block of records. In an interval table only the first has a timestamp."""
         if count and not self.fields:
-            raise ProtocolError(f"table {self.name} has no fields")
+            raise ProtocolError(_("table {table} has no fields", table=self.name))
         rows: list[Row] = []
         for number in range(first, first + count):
             if rows and self.interval:
@@ -120,7 +128,7 @@ class Table:
 def parse_tables(data: bytes) -> list[Table]:
     reader = Reader(data)
     if (version := reader.unsigned(1)) != 1:
-        raise ProtocolError(f"table definitions of version {version} are unknown")
+        raise ProtocolError(_("table definitions of version {version} are unknown", version=version))
     tables: list[Table] = []
     while reader.remaining:
         start = reader.position
@@ -138,6 +146,6 @@ def _read_field(reader: Reader, code: int) -> Field:
     processing, unit, description = reader.text(), reader.text(), reader.text()
     first, count = reader.unsigned(4), reader.unsigned(4)
     if not 0 < count <= _MOST_ELEMENTS:
-        raise ProtocolError(f"field {name!r} claims {count} elements")
+        raise ProtocolError(_("field {field} claims {elements} elements", field=repr(name), elements=count))
     shape = tuple(iter(lambda: reader.unsigned(4), 0))
     return Field(name, code & 0x7F, code > 0x7F, aliases, processing, unit, description, first, count, shape)

@@ -6,12 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from stationd_drivers.messages import _
 from stationd_drivers.pakbus.reader import ProtocolError, decode_text
 
 EPOCH = 631152000
 """1990-01-01 00:00, from which a logger counts, in seconds since 1970."""
 BILLION = 10**9
-FP2, ASCII, NSEC, ASCIIZ = 7, 11, 14, 16
+FP2, ASCII, NSEC, ASCIIZ, IEEE8 = 7, 11, 14, 16, 18
+WEB_FLOAT, WEB_LONG = 128, 129
+"""Not the logger's own codes: its web interface names fewer types, and their values are held as IEEE8."""
+NOT_NUMBERS = (ASCII, ASCIIZ, 12, 13, NSEC, 23)
+"""The types of text and of times."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,11 @@ class DataType:
     decode: Callable[[bytes], Value]
     limit: float = math.inf
     """The magnitude at which the logger clips what it stores in this type."""
+    may_exceed: bool = False
+    """The limit is that of one of several types that this stands for, so larger values are sound."""
+
+    def clips(self, value: float) -> bool:
+        return math.isinf(value) or (abs(value) == self.limit if self.may_exceed else abs(value) >= self.limit)
 
 
 def _decimal(data: bytes, exponent_bits: int) -> float:
@@ -92,8 +102,8 @@ def _stamp(layout: str) -> Callable[[bytes], Stamp]:
     return decode
 
 
-def _refuse_fp4(_: bytes) -> float:
-    raise ProtocolError("the FP4 type has no reliable definition: store the field as IEEE4")
+def _refuse_fp4(_data: bytes) -> float:
+    raise ProtocolError(_("the FP4 type has no reliable definition: store the field as IEEE4"))
 
 
 _TYPES = {
@@ -109,12 +119,12 @@ _TYPES = {
     10: DataType("Boolean", 1, _boolean),
     ASCII: DataType("String", 1, decode_text),
     12: DataType("Time", 4, lambda data: Stamp(int.from_bytes(data, signed=True) * BILLION)),
-    13: DataType("Time", 6, lambda _: Stamp(0, valid=False)),  # sources disagree on its unit
+    13: DataType("Time", 6, lambda _data: Stamp(0, valid=False)),  # sources disagree on its unit
     NSEC: DataType("Time", 8, _stamp(">ii")),
     15: DataType("FP3", 3, lambda data: _decimal(data, 3)),
     ASCIIZ: DataType("String", 1, decode_text),
     17: DataType("Bool8", 1, _plain(">B")),
-    18: DataType("IEEE8", 8, _plain(">d")),
+    IEEE8: DataType("IEEE8", 8, _plain(">d")),
     19: DataType("Int2", 2, _plain("<h")),
     20: DataType("Long", 4, _long("little"), 2**31 - 1),
     21: DataType("UINT2", 2, _plain("<H")),
@@ -124,17 +134,19 @@ _TYPES = {
     25: DataType("IEEE8", 8, _plain("<d")),
     27: DataType("Boolean", 2, _boolean),
     28: DataType("Boolean", 4, _boolean),
+    WEB_FLOAT: DataType("FP2/IEEE4", 8, _plain(">d"), 7999, may_exceed=True),
+    WEB_LONG: DataType("Long", 8, _plain(">d"), 2**31 - 1),
 }
 
 
 def data_type(code: int) -> DataType:
     if code not in _TYPES:
-        raise ProtocolError(f"data type {code} is unknown")
+        raise ProtocolError(_("data type {code} is unknown", code=code))
     return _TYPES[code]
 
 
 def decode_stamp(code: int, data: bytes) -> Stamp:
     stamp = data_type(code).decode(data)
     if not isinstance(stamp, Stamp):
-        raise ProtocolError(f"data type {code} is not a time")
+        raise ProtocolError(_("data type {code} is not a time", code=code))
     return stamp

@@ -2,5 +2,6 @@
 
 from stationd_simulators.cr1000.device import CR1000Simulator
 from stationd_simulators.cr1000.program import Field
+from stationd_simulators.cr1000.web import WebInterface
 
-__all__ = ["CR1000Simulator", "Field"]
+__all__ = ["CR1000Simulator", "Field", "WebInterface"]

@@ -69,5 +69,8 @@ def _select(source: Source, mode: int, parameters: tuple[float, ...]) -> Iterabl
         skipped = (first - held.start) % NUMBERS
         return held[skipped:] if skipped <= len(held) else held
     end = first + 1 if mode == 8 else int(parameters[1])
+    if first >= NUMBERS:  # Campbell's clients start below zero, wrapped at 32 bits, to get all that there is
+        last = held.stop - 1 - (held.stop - end) % NUMBERS
+        return range(held.start, max(last + 1, held.start))
     laps = range(held.start - held.start % NUMBERS, held.stop, NUMBERS)
     return itertools.chain(*(range(max(lap + first, held.start), min(lap + end, held.stop)) for lap in laps))

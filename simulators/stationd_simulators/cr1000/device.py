@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from stationd_simulators.cr1000.datalogger import CLOCK, Datalogger
 from stationd_simulators.cr1000.program import Field
+from stationd_simulators.cr1000.web import WebInterface
 from stationd_simulators.cr1000.wire import EVERYONE, MARK, Frame, pack, unpack
 from stationd_simulators.links import Hangup, Link
 
@@ -20,6 +21,7 @@ class CR1000Simulator(Datalogger):
 
     Its own clock is `utc_offset` seconds ahead of UTC. Given a `tdf`, it serves those definitions, and `fields`
     only attach signals by name. Without `quirks` it sends nothing unasked and its replies are all of one kind.
+    With `web` it speaks HTTP in place of PakBus.
     """
 
     def __init__(
@@ -27,7 +29,7 @@ class CR1000Simulator(Datalogger):
         table: str,
         fields: Sequence[Field],
         *,
-        interval: int,
+        interval: float,
         clock: Callable[[], float] = time.time,
         utc_offset: float = 0,
         history: int = 0,
@@ -40,6 +42,7 @@ class CR1000Simulator(Datalogger):
         serial_number: str = "10001",
         encrypted: bool = False,
         quirks: bool = True,
+        web: WebInterface | None = None,
     ) -> None:
         super().__init__(
             table,
@@ -54,6 +57,7 @@ class CR1000Simulator(Datalogger):
         )
         self.security_code, self.serial_number = security_code % 65536, serial_number
         self.encrypted, self.quirks = encrypted, quirks
+        self.web = web
         self.sleep_after = 40.0
         """Seconds of real quiet after which a serial port loses the next packet."""
         self.hellos_answered = 0
@@ -80,6 +84,9 @@ class CR1000Simulator(Datalogger):
                 self._pending.append(fault)
 
     def serve(self, link: Link) -> None:
+        if self.web:
+            self.web.serve(link, self, self._next_fault)
+            return
         if self.quirks and not link.serial:
             link.send(pack(Frame(0xE, EVERYONE, self._hop, 0, EVERYONE, self._hop, b"\x0e\0")))
         unread, late, exchanges, awake_until = b"", b"", 0, 0.0
@@ -93,7 +100,7 @@ class CR1000Simulator(Datalogger):
                 if request.protocol != 1:
                     link.send(self._manage(request))
                     continue
-                fault = self._next_fault(request)
+                fault = self._next_fault(request.message[:1] == bytes([CLOCK]) and any(request.message[4:]))
                 reply = self._answer(request)
                 exchanges += 1
                 if self.quirks and exchanges % 5 == 0 and reply:
@@ -103,8 +110,8 @@ class CR1000Simulator(Datalogger):
                 link.send(late + (b"" if fault in ("silence", "late_reply", "lost_clock_reply") else reply))
                 late = reply if fault == "late_reply" else b""
 
-    def _next_fault(self, request: Frame) -> str:
-        adjusts = request.message[:1] == bytes([CLOCK]) and any(request.message[4:])
+    def _next_fault(self, adjusts: bool) -> str:
+        """`adjusts`: the request sets the clock."""
         with self._lock:
             fault = next((each for each in self._pending if adjusts or each != "lost_clock_reply"), "")
             if fault:

@@ -1,5 +1,6 @@
 """The tables that a logger's program declares, and the bytes of their records."""
 
+import itertools
 import math
 import re
 import struct
@@ -50,6 +51,14 @@ class Slot:
     count: int
     shape: tuple[int, ...]
 
+    def names(self) -> list[str]:
+        """Of each value, as the web interface lists them. Of an array of strings, only the first."""
+        if self.code == _CODES["String"] or not self.shape:
+            return [self.name]
+        everywhere = list(itertools.product(*(range(1, size + 1) for size in self.shape)))
+        places = everywhere[self.first - 1 :][: self.count]
+        return [f"{self.name}({','.join(map(str, place))})" for place in places]
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -60,7 +69,7 @@ class Layout:
     signature: int
 
 
-def define(name: str, fields: Sequence[Field], interval: int, capacity: int) -> bytes:
+def define(name: str, fields: Sequence[Field], interval: float, capacity: int) -> bytes:
     """One table's part of the .TDF file."""
     shapes = _shapes(fields)
     slots: list[Slot] = []
@@ -72,7 +81,7 @@ def define(name: str, fields: Sequence[Field], interval: int, capacity: int) -> 
         elif slots and replace(slots[-1], first=slots[-1].first + slots[-1].count, count=1) == slot:
             slot = replace(slots[-1], count=slots.pop().count + 1)
         slots.append(slot)
-    data = pack_text(name) + struct.pack(">IB8xI4x", capacity, 14, interval)
+    data = pack_text(name) + struct.pack(">IB8xII", capacity, 14, *divmod(round(interval * 1e9), 10**9))
     for slot in slots:
         data += bytes([0x80 | slot.code]) + pack_text(slot.name, "", slot.processing, slot.unit, slot.processing)
         data += struct.pack(f">{len(slot.shape) + 3}I", slot.first, slot.count, *slot.shape, 0)
@@ -118,8 +127,17 @@ class Recorder:
                 data += (pack_text(text) + b"stale" * slot.count)[: slot.count]
             else:
                 values = (math.inf if overload else float(signal(moment)) if signal else 0.0 for signal in signals)
-                data += b"".join(_encode(slot.code, value) for value in values)
+                data += b"".join(encode(slot.code, value) for value in values)
         return data
+
+    def values(self, time: float, *, overload: bool = False) -> dict[str, float | str]:
+        """A record's values by name, after the rounding of their types."""
+        found: dict[str, float | str] = {}
+        for number, slot in enumerate(self.layout.slots, 1):
+            data, size = self.measure(time, [number], overload=overload), _SIZES[slot.code]
+            for index, name in enumerate(slot.names()):
+                found[name] = _decode(slot.code, data[index * size :])
+        return found
 
 
 def _split(name: str) -> tuple[str, list[int]]:
@@ -145,7 +163,7 @@ def _place(name: str, shapes: Mapping[str, tuple[int, ...]]) -> tuple[str, int]:
     return base, position + 1
 
 
-def _encode(code: int, value: float) -> bytes:
+def encode(code: int, value: float) -> bytes:
     if code == _CODES["FP2"]:
         return _fp2(value).to_bytes(2)
     if code == _CODES["IEEE4"]:
@@ -159,6 +177,20 @@ def _encode(code: int, value: float) -> bytes:
     if code == _CODES["UINT2"]:
         return struct.pack(">H", 0 if math.isnan(value) else round(min(max(value, 0), 65535)))
     return (b"\xff" if value else b"\0") * _SIZES[code]
+
+
+def _decode(code: int, data: bytes) -> float | str:
+    if code == _CODES["String"]:
+        return data.partition(b"\0")[0].decode()
+    if code == _CODES["FP2"]:
+        word = int.from_bytes(data[:2])
+        size = math.inf if word & 0x7FFF == 0x1FFF else (word & 0x1FFF) / 10 ** (word >> 13 & 3)
+        return math.nan if word == 0x9FFE else -size if word & 0x8000 else size
+    if code == _CODES["IEEE4"]:
+        return float(f"{struct.unpack_from('>f', data)[0]:.7g}")
+    layout = {_CODES["IEEE8"]: ">d", _CODES["Long"]: ">i", _CODES["UINT2"]: ">H"}.get(code, ">b")
+    value: float = struct.unpack_from(layout, data)[0]
+    return value
 
 
 def _fp2(value: float) -> int:
