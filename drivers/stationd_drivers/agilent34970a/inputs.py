@@ -1,6 +1,7 @@
 """What the station file says about a channel."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
@@ -18,7 +19,12 @@ _VOLTS = ({"v": 1, "mv": 1000}, RANGES, "100 mV, 1 V, 10 V, 100 V, 300 V")
 _AMPS = ({"a": 1, "ma": 1000}, (0.01, 0.1, 1), "10 mA, 100 mA, 1 A")
 _OHM_UNITS = {"": 1, "ohm": 1, "ohms": 1, "k": 1e-3, "kohm": 1e-3, "kohms": 1e-3, "mohm": 1e-6, "mohms": 1e-6}
 _OHMS = (_OHM_UNITS, [10**n for n in range(2, 9)], "100 ohm, 1 kohm, 10 kohm, 100 kohm, 1 Mohm, 10 Mohm, 100 Mohm")
-_RANGES = {"volts": _VOLTS, "amps": _AMPS, "ohms": _OHMS, "ohms4": _OHMS}
+_RANGES: dict[str, tuple[Mapping[str, float], Sequence[float], str]] = {
+    "volts": _VOLTS,
+    "amps": _AMPS,
+    "ohms": _OHMS,
+    "ohms4": _OHMS,
+}
 """By function: how many of each unit make the base unit, the ranges, and how they are written."""
 
 _APPLIES_TO = {

@@ -133,7 +133,7 @@ class Modbus(Sampler[Settings, Input]):
         return CONNECT_TIMEOUT + OVERDUE + requests * (self.settings.timeout + self._client.line.seconds(84))
 
     def describe(self) -> list[str]:
-        lines = [_("Modbus with {mode}", mode=self._client.line.mode)]
+        lines: list[str] = [_("Modbus with {mode}", mode=self._client.line.mode)]
         for sensor in self._sensors:
             if inputs := ", ".join(f"{name} ({register.unit})" for name, register in sensor.names.items()):
                 lines.append(_("device {device} has the inputs {inputs}", device=sensor.device, inputs=inputs))

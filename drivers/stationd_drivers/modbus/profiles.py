@@ -172,8 +172,8 @@ class HuksefluxSr05(Sensor):
         if own_address != self.device or not set(divisors) <= {1, 10, 100, 1000, 10000}:
             raise Refused(
                 _(
-                    "its registers are not those of an {model} (address {address}, scale factors {first} and {second}). "
-                    "{advice}",
+                    "its registers are not those of an {model} (address {address}, scale factors {first} and "
+                    "{second}). {advice}",
                     model=self._MODEL,
                     address=own_address,
                     first=divisors[0],
