@@ -1,10 +1,11 @@
-"""How fast the dashboard serves a year's chart, and whether serving it costs the daemon a slot."""
+"""How fast the dashboard serves a year's chart and a network's page, and whether it costs the daemon a slot."""
 
 import statistics
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from benchmarks import stations
 from benchmarks.harness import Row, daemon, service
 from stationd.archive import Archive
 from stationd.config import Station
-from stationd.periods import DAY
-from tests.support import eventually, free_port, write_station
+from stationd.periods import DAY, HOUR, MINUTE
+from tests.postgres import Cluster, find_binaries
+from tests.support import eventually, free_port, store, write_station
 
 STATION = """
 instruments:
@@ -26,15 +28,16 @@ channels:
   temp: {quantity: temperature, instrument: daq, input: 105, sensor: lm35}
 """
 PAGE = ("/", "/api/station", "/api/now", "/api/series", "/api/days?channel=ghi", "/api/findings", "/api/events")
+NETWORK_PAGE = ("/", "/static/page.css", "/static/network.js", "/static/common.js", "/static/time.js", "/api/network")
 VISITORS = 4
 REPEATS = 9
 
 
 @contextmanager
-def serving(station: Station) -> Iterator[int]:
+def serving(station: Station, *options: str) -> Iterator[int]:
     """`stationd web`, and its port."""
     port = free_port()
-    with service("stationd", "web", "-c", station.path, "--port", port, ready=f":{port}"):
+    with service("stationd", "web", "-c", station.path, "--port", port, *options, ready=f":{port}"):
         get(port, "/")
         yield port
 
@@ -66,6 +69,34 @@ def rows(folder: Path, quick: bool) -> Iterator[Row]:
         loads, missed = _under_load(fast, port, (*PAGE, whole), seconds)
     work, load = f"Polling at 1 s while {VISITORS} visitors reload the dashboard", f"during {loads} page loads"
     yield Row(work, f"{missed} of {seconds} slots missed {load}", target="none missed", met=not missed)
+    yield network_row(folder / "network", 20 if quick else 1000)
+
+
+def network_row(folder: Path, count: int) -> Row:
+    cluster = Cluster() if find_binaries() else None
+    try:
+        server = fill_network(folder, cluster and cluster.new_database(), count)
+        with serving(server, "--network") as port:
+            first, *later = (sum(get(port, path) for path in NETWORK_PAGE) for _ in range(1 + REPEATS))
+    finally:
+        if cluster:
+            cluster.remove()
+    usual = statistics.median(later)
+    work = f"The network page with {count:,} stations on {'PostgreSQL' if cluster else 'SQLite'}"
+    times = f"{usual * 1000:.0f} ms; the first time {first * 1000:.0f} ms"
+    return Row(work, times, target="1 s", met=max(first, usual) < 1)
+
+
+def fill_network(folder: Path, database: str | None, count: int) -> Station:
+    """Late in the stations' day, when it has the most hours. The page reads those, so a few samples in each will do."""
+    now = int(time.time()) // MINUTE * MINUTE
+    offset = (22 - now // HOUR + 12) % 24 - 12
+    site = f"station: {{name: s, latitude: -30, longitude: {15 * offset}, timezone: UTC{offset:+03}:00}}"
+    station = write_station(folder, site + STATION.replace("INTERVAL", "10min"), database)
+    ((times, columns),) = stations.volts(station, now - now % (10 * MINUTE) - DAY, now)
+    for number in range(count):
+        store(replace(station, name=f"station {number}"), times, columns, unit="V")
+    return station
 
 
 def _under_load(station: Station, port: int, paths: tuple[str, ...], seconds: int) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The demonstration station: its file, its simulators, and a month of history with faults to find."""
 
+import re
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from stationd.archive import Archive
 from stationd.archive.ingest import ingest
 from stationd.config import Channel, load_station
+from stationd.messages import N_, _
 from stationd.periods import DAY, HOUR, MINUTE, day_start, local
 from stationd.series import Array, Ints
 from stationd.simulation.servers import LOGGER_HISTORY, Simulation
@@ -19,6 +21,8 @@ from stationd.storage.logbook import Gap
 
 DAYS = 30
 NOISE = 0.1
+LABELS = (N_("Diffuse"), N_("Direct"), N_("Direct (derived)"), N_("Temperature"))
+"""Those of demo.yaml that are translated."""
 
 # The cloud cover of each kind of day, at these hours.
 HOURS = (6, 9, 12, 15, 18)
@@ -52,6 +56,7 @@ class Demo:
         text = Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8")
         for word, days in (("LAST_YEAR", 300), ("LAST_QUARTER", 90)):
             text = text.replace(word, str(np.datetime64(int(now) // DAY - days, "D")))
+        text = re.sub(r"(?<=label: ).*", lambda label: _(label[0]), text)
         (folder / "station.yaml").write_text(text, encoding="utf-8")
         self.station = load_station(folder / "station.yaml")
         self.now = int(now)
@@ -63,7 +68,7 @@ class Demo:
         self.simulation.__enter__()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *details: object) -> None:
         self.simulation.__exit__()
 
     def write_history(self, stopping: threading.Event | None = None) -> None:

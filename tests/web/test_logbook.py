@@ -1,33 +1,19 @@
-import json
 import sqlite3
 from contextlib import closing
 
-import numpy as np
 import pytest
 
-from tests.support import cli, write_station
-from tests.web.serving import NOW, START, STATION, filled_station, record, serving
+from tests.support import write_station
+from tests.web.serving import NOW, START, STATION, filled_station, serving
+from tests.web.stations import WRITABLE, listed, stuck_station
 
-WRITABLE = STATION + "web: {password: sol, token: abc, logbook: true}"
 CLEANING = {"kind": "cleaning"}
-
-
-def stuck_station(folder, database=None):
-    """Its global sensor reads the same for six hours of its first day."""
-    station, times = write_station(folder, WRITABLE, database), np.arange(START, NOW + 1, 20)
-    ghi = 800 * np.maximum(np.sin((times - START - 23820) * 2 * np.pi / 86400), 0)
-    record(station, times, np.where(abs(times - START - 43200) < 10800, 500, ghi))
-    return station
 
 
 def post(web, path, body, status=200, **options):
     response = web.client.post(f"api/{path}", json=body, **{"auth": ("João", "sol")} | options)
     assert response.status_code == status, response.text
     return response.json()
-
-
-def listed(station):
-    return json.loads(cli("log", "list", "-c", station.path, "--json").out)["entries"]
 
 
 @pytest.fixture(scope="module")

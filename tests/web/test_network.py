@@ -1,21 +1,6 @@
-import numpy as np
 import pytest
 
-from stationd.cli.network import load_server
-from stationd.web.source import NetworkSource
-from tests.support import write_station
-from tests.web.serving import NOW, START, STATION, record, serving
-
-
-def network_of(folder, database, settings=""):
-    """A station that records, one that fell silent at 07:30, and a server that knows only their database."""
-    for name, last in (("São João", NOW), ("pelotas", NOW - 27000)):
-        station = write_station(folder / name, STATION.replace("name: test", f"name: {name}"), database)
-        record(station, np.arange(START + 86400, last + 1, 20))
-        station.path.unlink()
-    (path := folder / "server.yaml").write_text(f"database: {database}\n{settings}")
-    server = load_server(path)
-    return serving(server, source=NetworkSource(server, "127.0.0.1", load_server))
+from tests.web.stations import network_of
 
 
 def test_each_station_has_a_row_and_a_dashboard_that_only_reads(tmp_path, database):

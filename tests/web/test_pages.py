@@ -9,6 +9,7 @@ from stationd.storage.logbook import Gap
 from tests.browser import DESKTOP, PHONE, chromium, visit  # noqa: F401
 from tests.support import eventually, write_station
 from tests.web.serving import NOW, START, STATION, filled_station, record, report_running, serving
+from tests.web.stations import listed, network_of, stuck_station, weather_station
 
 pytestmark = pytest.mark.browser
 expect.set_options(timeout=30_000)
@@ -160,4 +161,77 @@ def test_a_missing_database_is_explained_behind_a_password(tmp_path, open_page):
         expect(page.locator("#banners")).to_contain_text("there is no database at")
         expect(page.locator("#banners")).to_contain_text("stationd has never run")
         expect(page.locator("#ring")).to_contain_text("Next move")
+        page.close()
+
+
+def test_a_phone_records_a_cleaning_in_two_taps_accepts_a_finding_and_withdraws(tmp_path, open_page):
+    with serving(station := stuck_station(tmp_path)) as web:
+        page = open_page(web.url, locale="pt-BR", http_credentials={"username": "ana", "password": "sol"}, **PHONE)
+        shows(page, TODAY, TODAY + 86400)
+        expect(page.locator("#ring")).to_contain_text("Registrar ajuste")
+        assert page.locator("#ring-card").bounding_box()["y"] < page.locator("#tiles").bounding_box()["y"]
+        page.get_by_text("Registrar limpeza").tap()
+        page.get_by_text("Salvar").tap()
+        expect(page.locator("#logbook")).to_contain_text("#1 · 20 mar. 2024, 15:00 · ana")
+        eventually(lambda: page.evaluate(PAINTED, "--logged") > 20, 30)
+
+        page.get_by_text("Registrar ajuste").tap()
+        page.fill("[name=text]", HOSTILE)
+        page.tap("#entry summary")
+        page.fill("[name=from]", "2024-03-20T09:30")
+        page.fill("[name=until]", "2024-03-20T09:00")
+        page.get_by_text("Salvar").tap()
+        expect(page.locator("#entry .banner")).to_be_visible()
+        page.complaints[:] = [text for text in page.complaints if "400" not in text]
+        page.fill("[name=until]", "")
+        page.get_by_text("Salvar").tap()
+        expect(page.locator("#ring")).to_contain_text("Último ajuste em 20 mar. 2024, 09:30")
+        expect(page.locator("#logbook")).to_contain_text(HOSTILE)
+
+        page.locator(".finding", has_text="· ghi").get_by_role("button", name="Aceitar").first.tap()
+        page.tap("#confirm-yes")
+        page.locator(".entry", has_text="Exclui dados").get_by_role("button").tap()
+        page.tap("#confirm-yes")
+        expect(page.locator(".entry.withdrawn")).to_have_count(1)
+        assert fits(page)
+        page.close()
+    entries = [(entry["kind"], entry["exclude"], bool(entry["withdrawn"])) for entry in listed(station)]
+    assert entries == [("note", True, True), ("ring", False, False), ("cleaning", False, False)]
+
+
+def test_labels_totals_and_a_chart_for_each_quantity(tmp_path, open_page):
+    with serving(weather_station(tmp_path)) as web:
+        page = open_page(f"{web.url}#{START},{TODAY}", locale="en-US")
+        expect(page.locator(".tile").first).to_contain_text("Global (PSP) ghi")
+        expect(page.locator(".tile").first).to_contain_text("4.84 kWh/m² today")
+        expect(page.locator("#energy button").first).to_have_attribute("title", "March 19: 6.11 kWh/m², 100% complete")
+        expect(page.locator("#energy .column")).to_have_count(31)
+        expect(page.locator("#energy .partial")).to_have_count(1)
+        page.select_option("#energy-channel", label="Chuva")
+        page.click("[data-scale=year]")
+        expect(page.locator("#energy .column")).to_have_count(12)
+        expect(page.locator("#energy-total")).to_have_text("Measured in all: 48.0 mm")
+        for label in ("Chuva", "vane", "par"):
+            page.click(f".chip:text-is('{label}')")
+        expect(page.locator(".plot")).to_have_count(4)
+        page.locator(".u-over").nth(1).hover()
+        expect(page.locator(".tip").nth(1)).to_contain_text("Chuva 2.0 mm")
+        assert not page.is_visible("#cleaning")
+        page.close()
+
+
+def test_the_network_page_leads_to_each_station(tmp_path, open_page):
+    with network_of(tmp_path, f"sqlite:///{tmp_path}/all.db") as web:
+        for screen, locale, words in ((DESKTOP, "en-US", "Need attention: 1"), (PHONE, "pt-BR", "Requerem atenção: 1")):
+            page = open_page(web.url, locale=locale, **screen)
+            expect(page.locator("#state")).to_have_text(words)
+            expect(page.locator("a.station b")).to_have_text(["pelotas", "São João"])
+            assert fits(page)
+        page.fill("#search", "sao j")
+        page.locator("a.station").tap()
+        shows(page, TODAY, TODAY + 86400)
+        expect(page.locator("h1")).to_have_text("São João")
+        expect(page.locator("#state")).to_have_text("Gravando")
+        page.tap("#network")
+        expect(page.locator("a.station")).to_have_count(2)
         page.close()

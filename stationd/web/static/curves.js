@@ -182,7 +182,8 @@ function draw() {
     layout = JSON.stringify(lines);
     plots.forEach((plot) => plot.destroy());
     const tall = $("plots").clientWidth < 600 ? 270 : 370;
-    plots = lines.map((some, index) => new Plot($("plots"), some, index ? 190 : tall, { zoom, pick }));
+    const height = (some, index) => (!index ? tall : some.at(-1).raw ? 270 : 190);
+    plots = lines.map((some, index) => new Plot($("plots"), some, height(some, index), { zoom, pick }));
   }
   plots.forEach((plot, index) =>
     plot.show(

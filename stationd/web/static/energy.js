@@ -58,8 +58,12 @@ function draw({ channel: name, days }) {
     return made;
   }
 
-  const lines = marks.map((mark) => styled(element("span.line", number(mark, marks[1] < 1 ? 2 : 0)), height(mark)));
-  fill("energy", styled(element("div.bars", lines, bars.map(column)), { "--colour": `var(${channel.colour})` }));
+  const lines = marks.map((mark) =>
+    styled(element("span.line", number(mark, Math.max(-Math.floor(Math.log10(marks[1])), 0))), height(mark)),
+  );
+  const blanks = { unit: totalOf(channel, 0).unit };
+  const unit = element("p.quiet", scale === "year" ? _("{unit} a month", blanks) : _("{unit} a day", blanks));
+  fill("energy", unit, styled(element("div.bars", lines, bars.map(column)), { "--colour": `var(${channel.colour})` }));
   const measured = bars.filter((bar) => bar.total != null);
   const amount = totalOf(
     channel,

@@ -50,8 +50,11 @@ function finding(one) {
     element(
       "div.bar",
       element("span.quiet", period(start, end)),
-      acceptable && mayWrite() && button("", () => acceptFinding(one, asked), _("Accept")),
-      button("", () => showPeriod(start - margin, end + margin, one.channel), _("Show on the chart")),
+      element(
+        "span.buttons",
+        acceptable && mayWrite() && button("", () => acceptFinding(one, asked), _("Accept")),
+        button("", () => showPeriod(start - margin, end + margin, one.channel), _("Show on the chart")),
+      ),
     ),
   );
 }
