@@ -25,7 +25,7 @@ from stationd.monitor.findings import KINDS
 from stationd.periods import DAY
 from stationd.web.access import Guard, user_name
 from stationd.web.api import ANSWERS
-from stationd.web.download import download
+from stationd.web.download import download, download_workbook
 from stationd.web.endpoint import Endpoint, Lane, json_response
 from stationd.web.languages import COOKIE, texts
 from stationd.web.logbook import WRITES
@@ -77,13 +77,15 @@ def _station_routes(source: Source, clock: Callable[[], float]) -> list[BaseRout
     # Few threads bound the load on the daemon's machine; separate lanes keep health from waiting behind a chart.
     # What needs no database has a lane of its own, so that the page comes up and says why the rest does not.
     plain, quick, reading, searching, writing = Lane(2), Lane(2), Lane(2), Lane(1, patience=50), Lane(1)
+    downloading = Lane(MOST_DOWNLOADS, DOWNLOAD_WAIT)
     in_network = isinstance(source, NetworkSource)
     lanes = {"station": quick if in_network else plain, "now": quick, "findings": searching}
     return [
         Route("/", Endpoint(dashboard, plain), methods=["GET"]),
         route("/healthz", _healthz, quick),
         route("/metrics", _metrics, quick),
-        route("/api/export.csv", download, Lane(MOST_DOWNLOADS, DOWNLOAD_WAIT)),
+        route("/api/export.csv", download, downloading),
+        route("/api/export.xlsx", download_workbook, downloading),
         *(route(f"/api/{name}", work, lanes.get(name, reading)) for name, work in ANSWERS.items()),
         *(write_route(f"/api/{name}", work) for name, work in WRITES.items() if not in_network),
     ]

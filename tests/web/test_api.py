@@ -1,6 +1,8 @@
+import io
 import re
 
 import numpy as np
+import openpyxl
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -75,6 +77,15 @@ def test_a_download_is_what_export_prints(web, more, options):
     assert response.text == cli("export", web.station, "--from", "2024-03-19", "--to", "2024-03-20", *options).out
     assert 'filename="test_2024-03-19' in response.headers["content-disposition"]
     assert response.headers["transfer-encoding"] == "chunked"
+
+
+def test_downloads_for_people_are_in_the_pages_language(web):
+    period = "from=2024-03-19&to=2024-03-20&every=1h&lang=pt-BR"
+    options = ("--from", "2024-03-19", "--to", "2024-03-20", "--every", "1h", "--local", "--language", "pt-BR")
+    text = web.client.get(f"api/export.csv?{period}&local=true").text
+    assert (text, ";20,0;" in text) == (cli("export", web.station, *options).out, True)
+    book = openpyxl.load_workbook(io.BytesIO(web.client.get(f"api/export.xlsx?{period}").content))
+    assert (book.active.title, book.active.max_row) == ("Dados", 25)
 
 
 def gauges(web):

@@ -1,11 +1,15 @@
+import io
 import json
+from datetime import datetime
 
 import numpy as np
+import openpyxl
 import pytest
 from playwright.sync_api import expect
 
 from stationd.archive import Archive
 from stationd.storage.logbook import Gap
+from stationd.web import download
 from tests.browser import DESKTOP, PHONE, chromium, visit  # noqa: F401
 from tests.support import eventually, write_station
 from tests.web.serving import NOW, START, STATION, filled_station, record, report_running, serving
@@ -199,7 +203,7 @@ def test_a_phone_records_a_cleaning_in_two_taps_accepts_a_finding_and_withdraws(
     assert entries == [("note", True, True), ("ring", False, False), ("cleaning", False, False)]
 
 
-def test_labels_totals_and_a_chart_for_each_quantity(tmp_path, open_page):
+def test_labels_totals_and_a_chart_for_each_quantity(tmp_path, open_page, monkeypatch):
     with serving(weather_station(tmp_path)) as web:
         page = open_page(f"{web.url}#{START},{TODAY}", locale="en-US")
         expect(page.locator(".tile").first).to_contain_text("Global (PSP) ghi")
@@ -217,6 +221,20 @@ def test_labels_totals_and_a_chart_for_each_quantity(tmp_path, open_page):
         page.locator(".u-over").nth(1).hover()
         expect(page.locator(".tip").nth(1)).to_contain_text("Chuva 2.0 mm")
         assert not page.is_visible("#cleaning")
+
+        monkeypatch.setattr(download, "MOST_CELLS", 100)
+        page.click("#download-workbook")
+        expect(page.locator("#download-error")).to_contain_text("Choose hours or days")
+        page.complaints[:] = [text for text in page.complaints if "413" not in text]
+        page.select_option("#every", "1d")
+        with page.expect_download() as started:
+            page.click("#download-workbook")
+        assert started.value.suggested_filename == "test_2024-03-19_1d.xlsx"
+        header, row = openpyxl.load_workbook(io.BytesIO(started.value.path().read_bytes())).active.values
+        assert (row[0], row[header.index("Global (PSP), total (Wh/m²)")]) == (
+            datetime(2024, 3, 19),
+            pytest.approx(6112, 0.01),
+        )
         page.close()
 
 
