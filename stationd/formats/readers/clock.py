@@ -7,9 +7,15 @@ import numpy as np
 
 from stationd.formats.readers.stamps import DAY
 from stationd.formats.readers.table import CHUNK_CELLS, Chunk, Ints, Mask, Problem
+from stationd.messages import N_, _
 
 _EPOCH = datetime(1970, 1, 1)
 _MILLISECOND = timedelta(milliseconds=1)
+_SKIPPED = N_("{time} in {zone} does not exist. If the logger ignores daylight saving, set `clock` to a fixed offset")
+_REPEATED = N_(
+    "{time} in {zone} came twice, and the rows do not show which this is. "
+    "If the logger ignores daylight saving, set `clock` to a fixed offset"
+)
 
 
 def to_utc(chunks: Iterable[tuple[Chunk, Mask]], zone: tzinfo, dates_only: bool = False) -> Iterator[Chunk]:
@@ -34,6 +40,12 @@ def to_utc(chunks: Iterable[tuple[Chunk, Mask]], zone: tzinfo, dates_only: bool 
         before = int(chunk.time[-1]) if len(chunk.time) else before
     if held is not None:
         yield _converted(held, *_offsets(held.time, zone), zone, before, None)
+
+
+def near_repeated_hour(local: int, zone: tzinfo) -> bool:
+    """Whether rows just after this time may need the rows around them to be placed."""
+    early, late = _offsets(local + np.arange(-2, 5) * (DAY // 48), zone)
+    return bool((early > late).any())
 
 
 def _joined(first: Chunk, second: Chunk) -> Chunk:
@@ -78,9 +90,8 @@ def _converted(chunk: Chunk, early: Ints, late: Ints, zone: tzinfo, before: int 
     problems = list(chunk.problems)
     for index in np.flatnonzero(~known):
         moment = _EPOCH + int(local[index]) * _MILLISECOND
-        fault = "does not exist" if early[index] < late[index] else "came twice, and the rows do not show which this is"
-        reason = f"{moment:%Y-%m-%d %H:%M:%S} in {zone} {fault}. If the logger ignores daylight saving, set `clock`"
-        problems.append(Problem(int(chunk.lines[index]), f"{reason} to a fixed offset"))
+        reason = _SKIPPED if early[index] < late[index] else _REPEATED
+        problems.append(Problem(int(chunk.lines[index]), _(reason, time=f"{moment:%Y-%m-%d %H:%M:%S}", zone=zone)))
     return Chunk(time[known], chunk.values[known], chunk.lines[known], sorted(problems))
 
 

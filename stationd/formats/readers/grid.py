@@ -10,10 +10,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from stationd.formats.readers.source import Source
+from stationd.formats.readers.source import HEAD_BYTES, Source
 from stationd.formats.readers.table import Ints, Mask, chunk_rows
 
-HEAD_BYTES = 2**16
 BLOCK_BYTES = 2**20
 SPACES = " "
 SPACES_OUTSIDE_STAMPS = "  "
@@ -51,6 +50,15 @@ class Block:
         start = self._starts[index]
         return Row(int(self.lines[index]), self.cells[start : start + self.widths[index]])
 
+    def padded(self, rows: Mask, width: int) -> "Block":
+        """With empty cells added to these rows, up to the width."""
+        all_rows = map(self.row, range(len(self.lines)))
+        filled = [
+            Row(row.line, row.cells + [""] * (width - len(row.cells))) if short else row
+            for row, short in zip(all_rows, rows.tolist(), strict=True)
+        ]
+        return Block.of(filled, self.open_end)
+
     def column(self, index: int, rows: Mask) -> list[str]:
         """The cells of these rows, which must all be wide enough."""
         chosen = np.flatnonzero(rows)
@@ -71,6 +79,9 @@ class Grid(Protocol):
 
     def progress(self) -> float: ...
 
+    def head_text(self) -> str:
+        """The first lines, as they stand."""
+
 
 class TextGrid:
     delimiter: str | None
@@ -82,9 +93,13 @@ class TextGrid:
     def progress(self) -> float:
         return self._source.progress()
 
+    def head_text(self) -> str:
+        return self._source.head_text(self._encoding)
+
     def blocks(self, width: int) -> Generator[Block]:
-        first = 1
-        for text, open_end in self._source.lines(self._encoding, BLOCK_BYTES):
+        """A width of 0 is for a look at the first rows."""
+        first = self._source.lines_before + 1
+        for text, open_end in self._source.lines(self._encoding, BLOCK_BYTES if width else HEAD_BYTES):
             plain = None if self._delimiter.startswith(SPACES) else self._unquoted(text)
             lines = (text if plain is None else plain).split("\n")
             size = chunk_rows(width or 100)
@@ -135,12 +150,11 @@ class TextGrid:
         return (line.split(mark), 1) if swallowed else (cells, reader.line_num)
 
 
-def delimiters(source: Source, encoding: str | None) -> list[str]:
-    """The delimiters worth trying, likeliest first."""
-    text = next(source.lines(encoding, HEAD_BYTES))[0]
+def delimiters(text: str, skip: int = 0) -> list[str]:
+    """The delimiters worth trying for a file that starts with this text, likeliest first."""
     if stated := re.match(r'"?sep=([^\w\n"])', text, re.I):
         return [stated[1]]
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n") if line.strip()][:300][-50:]
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")[skip:] if line.strip()][:300][-50:]
     share = {mark: sum(mark in line for line in lines) / max(len(lines), 1) for mark in "\t;|,"}
     marks = sorted((mark for mark in share if share[mark]), key=lambda mark: share[mark] < 0.5)
     delimited = sum(bool(re.search(r"[;|]|:\d\d,|,[^\s,]*,", line)) for line in lines) > len(lines) / 2

@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stationd.formats.readers.table import Floats, quoted
+from stationd.messages import _, message_of
 
 MISSING_WORDS = frozenset(
-    {"", "nan", "-nan", "na", "n/a", "n/s", "n/d", "nd", "#n/a", "#n/d", "null", "none", "-", "--", "---", "—"}
+    {"", "nan", "-nan", "na", "n/a", "n/s", "n/d", "nd", "#n/a", "#n/d", "null", "none", "—"}
+    | {"-" * length for length in range(1, 9)}
 )
 MISSING_CODES = (-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999)
 
@@ -24,6 +26,7 @@ def _written_with(mark: str, separators: str) -> str:
 _FORMS = {".": _written_with(".", ", '\xa0\u202f"), ",": _written_with(",", ". '\xa0\u202f")}
 _NUMBER = {mark: re.compile(form) for mark, form in _FORMS.items()}
 _HOURS = re.compile(r" *(\d{1,3})[:h]([0-5]\d)(?::([0-5]\d)|min)? *")
+_POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _EITHER = r"[-+−]?[1-9]\d{0,2}[.,]\d{3}"
 _AMBIGUOUS = re.compile(rf"^ *({_EITHER}) *$", re.M)
 _PROOF = {
@@ -44,6 +47,12 @@ def decimal_hours(cell: str) -> str:
     """`6:30` or `6h30` as 6.5; any other cell as it is."""
     match = _HOURS.fullmatch(cell)
     return Typed(int(match[1]) + int(match[2]) / 60 + int(match[3] or 0) / 3600) if match else cell
+
+
+def compass_degrees(cell: str) -> str:
+    """`NE` as 45, and `SO` (sudoeste) as 225; any other cell as it is."""
+    point = cell.strip().upper().replace("O", "W").replace("L", "E")
+    return Typed(22.5 * _POINTS.index(point)) if point in _POINTS else cell
 
 
 @dataclass
@@ -89,7 +98,7 @@ class Numbers:
                     values.append(self._read_one(cell, mark))
                 except ValueError as error:
                     values.append(math.nan)
-                    bad[index] = f"{quoted(cell.strip())} {error}"
+                    bad[index] = message_of(error)
         return self.without_codes(np.array(values, np.float64)), bad
 
     def _read_one(self, cell: str, mark: str | None) -> float:
@@ -103,11 +112,13 @@ class Numbers:
         marks = [each for each in ".," if _NUMBER[each].fullmatch(text)]
         if _AMBIGUOUS.match(text):
             if mark is None:
-                raise ValueError("has either a decimal mark or a thousands separator: set `decimal`")
+                raise ValueError(
+                    _("{cell} has either a decimal mark or a thousands separator: set `decimal`", cell=quoted(text))
+                )
             marks = [mark]
         # Millions without decimals, as in 9.728.766, are also what a spreadsheet makes of a foreign decimal mark.
         if not marks or (len(marks) == 1 and marks[0] != mark and marks[0] not in text):
-            raise ValueError("is not a number")
+            raise ValueError(_("{cell} is not a number", cell=quoted(cell.strip())))
         separator = "," if marks[0] == "." else "."
         return float(re.sub(rf"[\s'{separator}]", "", unicodedata.normalize("NFKC", text)).replace(",", "."))
 

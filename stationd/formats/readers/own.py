@@ -12,6 +12,7 @@ import numpy as np
 
 from stationd.formats.readers.source import Source
 from stationd.formats.readers.table import Chunk, Column, ColumnNotFound, Problem, Table, quoted
+from stationd.messages import _
 from stationd.series import Doubt
 
 _BESIDE = ("_flags", "_unit", "_span")
@@ -56,7 +57,14 @@ class RawExport(Table):
         """The columns bear the names of channels, so a channel's own name serves unless its input is another's."""
         names = [column.name for column in self.columns]
         if input not in names and name not in names:
-            raise ColumnNotFound(f"{self.path}: has no channel {quoted(name)}. It has {', '.join(names[:60])}.")
+            raise ColumnNotFound(
+                _(
+                    "{path}: has no channel {name}. It has {names}.",
+                    path=self.path,
+                    name=quoted(name),
+                    names=", ".join(names[:60]),
+                )
+            )
         return names.index(input if input in names else name)
 
     def progress(self) -> float:
@@ -64,7 +72,7 @@ class RawExport(Table):
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
         number, skipped = 0, _TOA5_HEADER_LINES if self._toa5 else 1
-        for text, _ in self._source.lines(None, _READ_SIZE):
+        for text, _open_end in self._source.lines(None, _READ_SIZE):
             times, rows, lines, problems = [], [], [], []
             for line in text.split("\n"):
                 number += 1
@@ -73,7 +81,11 @@ class RawExport(Table):
                 try:
                     time, row = self._row(line, columns)
                 except (ValueError, csv.Error) as error:
-                    problems.append(Problem(number, f"{quoted(line)} is not a row of a raw export: {error}"))
+                    problems.append(
+                        Problem(
+                            number, _("{line} is not a row of a raw export: {error}", line=quoted(line), error=error)
+                        )
+                    )
                     continue
                 if not all(map(math.isnan, row)):  # else it is another instrument's
                     times.append(time)
@@ -86,10 +98,10 @@ class RawExport(Table):
         stamp, *cells = next(csv.reader([line], delimiter=self._delimiter))
         cells = cells[self._toa5 :]
         if len(cells) != 4 * len(self.columns):
-            raise ValueError("it has another number of cells than the header")
+            raise ValueError(_("it has another number of cells than the header"))
         moment = datetime.fromisoformat(stamp + "Z" * self._toa5)
         if moment.tzinfo is None:
-            raise ValueError("its time has lost its Z")
+            raise ValueError(_("its time has lost its Z"))
         readings, kinds = [], []
         for text, flags, unit, span in (cells[4 * column : 4 * column + 4] for column in columns):
             readings.append(float(text.replace(",", ".") or "nan"))
@@ -98,7 +110,7 @@ class RawExport(Table):
 
     def _kind(self, flags: str, unit: str, span: str) -> int:
         if not 0 <= int(span) <= _LONGEST_SPAN:
-            raise ValueError(f"{span} seconds cannot be a span")
+            raise ValueError(_("{span} seconds cannot be a span", span=span))
         doubt = int(("overload" in flags) * Doubt.OVERLOAD | ("clock" in flags) * Doubt.CLOCK)
         kind = Kind(unit.removeprefix("'").replace("\0", "")[:60], int(span), doubt)
         return self.kinds.setdefault(kind, len(self.kinds))

@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from stationd.formats.readers.table import Ints, Mask, fold
+from stationd.messages import _
 
 Order = Literal["dmy", "mdy"]
 DAY = 86_400_000
@@ -33,7 +34,7 @@ _SPREADSHEET_EPOCH = -25_569 * DAY
 
 _NAME = r"(?P<name>[^\W\d_]{3,9})\.?"
 _YEAR = r"(?P<Y>0000|00)"
-_HALF = r"(?: ?(?P<half>[ap])\.?m\.?)?"
+_HALF = r"(?: ?(?P<half>[ap])(?:\.? ?m\.?)?)?"
 _OFFSET = r"(?P<sign>[-+−])(?P<zh>00?)(?::?(?P<zm>00))?"
 ZONE = rf"(?: ?(?P<utc>Z|UTC|GMT)?(?: ?{_OFFSET})?)"
 CLOCK = rf"(?P<H>00?)(?:[:h](?P<M>00?)(?:(?::|m|min)(?:(?P<S>00?)(?:[.,:](?P<f>0{{1,9}}))?s?)?)?|h){_HALF}"
@@ -70,7 +71,7 @@ _DIRECTIVES = {
     "%j": r"(?P<j>0{1,3})",
     "%I": r"(?P<H>00?)",
     "%f": r"(?P<f>0{1,9})",
-    "%p": r"(?P<half>[ap])\.?m\.?",
+    "%p": r" ?(?P<half>[ap])(?:\.? ?m\.?)?",
     "%s": r"(?P<unix>0{1,10})",
     **dict.fromkeys(["%b", "%B"], _NAME),
     **dict.fromkeys(["%a", "%A"], r"[^\W\d]+"),
@@ -96,14 +97,14 @@ def pattern_of(time_format: str) -> str:
     expanded = time_format.strip().replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S").replace("%-", "%")
     for piece in re.findall(r"%H%M%S|%H%M|%.?|\s+|.", expanded):
         if piece.startswith("%") and piece not in _DIRECTIVES:
-            raise ValueError(f"{piece} is not one of its codes")
+            raise ValueError(_("{code} is not one of its codes", code=piece))
         pattern += _DIRECTIVES.get(piece) or (" +" if piece.isspace() else re.escape(piece.translate(_SHAPE)))
     try:
-        groups = re.compile(pattern).groupindex
+        re.compile(pattern)
     except re.error:
-        raise ValueError("it gives a part of the time twice") from None
-    if "Y" not in groups and "unix" not in groups:
-        raise ValueError("it has no year (%Y)")
+        raise ValueError(_("it gives a part of the time twice")) from None
+    if not re.search("P<(?:[mdj]|name|unix)>", pattern) and "P<Y>" not in pattern:
+        raise ValueError(_("it has no date"))
     return pattern
 
 
@@ -119,7 +120,7 @@ def match_shape(text: str, patterns: Sequence[str]) -> re.Match[str] | None:
 
 def read_stamps(texts: list[str], patterns: Sequence[str], order: Order | None) -> Stamps:
     count = len(texts)
-    stamps = Stamps(np.zeros(count, np.int64), *(np.zeros(count, np.bool_) for _ in range(4)))
+    stamps = Stamps(np.zeros(count, np.int64), *(np.zeros(count, np.bool_) for _mask in range(4)))
     joined = "\n".join(texts).translate(_SHAPE)
     groups: dict[str, list[int]] = defaultdict(list)
     if count and joined == "\n".join([texts[0].translate(_SHAPE)] * count) and joined.count("\n") == count - 1:

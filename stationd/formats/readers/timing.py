@@ -1,18 +1,19 @@
 """Which columns hold the time, and how it is written in them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 
 from stationd.formats.readers import stamps
 from stationd.formats.readers.stamps import Order, match_shape
 from stationd.formats.readers.table import Column, fold, split_unit
+from stationd.messages import _
 
 _NORTH_AMERICAN = {"est": -5, "cst": -6, "mst": -7, "pst": -8, "hst": -10}
 _NAMES = {
     "stamp": "timestamp tmstamp datetime dateandtime datahora dataehora datahorario instante carimbo ts epoch unixtime "
-    "date data messdatum datum fecha fechahora yyyymmdd",
+    "date data messdatum datum fecha fechahora yyyymmdd datetm timestampend",
     "clock": "time hora horario hour hr hh tempo timeofday hhmmss",
     "hhmm": "hhmm hrmn hourminute horaminuto horamin hourmin " + " ".join(_NORTH_AMERICAN),
     "year": "year ano yr yyyy",
@@ -42,6 +43,10 @@ Sample = Sequence[Sequence[str]]
 class NoTable(Exception):
     """The cells, as split, are not a table with times. The message says why."""
 
+    def __init__(self, message: str, setting: str = "") -> None:
+        super().__init__(message)
+        self.setting = setting
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -51,13 +56,15 @@ class Timing:
     patterns: tuple[str, ...]
     order: Order | None = None
     clock: str = ""  # the part of each pattern that follows the date's column
+    given: tuple[str, ...] = ()  # the parts of the date that the rows lack, with which the patterns start
 
 
 def role_of(name: str) -> str | None:
     """What a column with this name holds, if it is part of a time."""
     if len(name) > 60:
         return None
-    return _ROLES.get(_QUALIFIER.sub("", re.sub(r"\W", "", fold(split_unit(name)[0]))))
+    words = re.sub(r"\W", "", fold(split_unit(name)[0]))
+    return _ROLES.get(_QUALIFIER.sub("", words))
 
 
 def stated_zone(columns: Sequence[Column]) -> tzinfo | None:
@@ -104,7 +111,10 @@ def find_time(columns: Sequence[Column], sample: Sample) -> dict[int, str]:
     first = {role: index for index, role in reversed(list(enumerate(roles))) if role}
     named = [index for index, role in enumerate(roles) if role in ("stamp", "clock", "day", "month")]
     dates = [index for index in named if _holds(sample, index, stamps.WRITTEN + stamps.NUMERIC)]
-    if not dates and "year" in first and first.keys() & {"month", "day", "doy"}:
+    yearless = "doy" in first or {"month", "day"} <= first.keys()
+    if not dates and "year" not in first and yearless:
+        yearless = not any(_holds(sample, index, stamps.WRITTEN) for index in range(len(columns)))
+    if not dates and (yearless or ("year" in first and first.keys() & {"month", "day"})):
         parts = ["month", "day"] if "month" in first else ["doy" if "doy" in first else "day"]
         if "doy" in first and "day" not in first:
             parts = ["doy"]
@@ -113,10 +123,16 @@ def find_time(columns: Sequence[Column], sample: Sample) -> dict[int, str]:
     if not dates:
         dates = [index for index in range(len(columns)) if _holds(sample, index, stamps.WRITTEN)]
         if len(dates) > 1:
-            raise NoTable(f"columns {dates[0] + 1} and {dates[1] + 1} both hold dates. Set `time` to the one to use")
+            one, other = dates[0] + 1, dates[1] + 1
+            raise NoTable(
+                _("columns {one} and {other} both hold dates. Set `time` to the one to use", one=one, other=other),
+                "time",
+            )
     dates = dates or [first[role] for role in ("stamp", "clock") if role in first]
     if not dates:
-        raise NoTable("no column holds a date. Set `time` to the column or columns that do, and perhaps `time_format`")
+        raise NoTable(
+            _("no column holds a date. Set `time` to the column or columns that do, and perhaps `time_format`"), "time"
+        )
     date = next((index for index in dates if not _dates_alone(sample, index)), dates[0])
     found = {date: "stamp"}
     if not _dates_alone(sample, date):
@@ -135,7 +151,7 @@ def _time_of_day(roles: Sequence[str | None], date: dict[int, str]) -> dict[int,
     clock = next((index for index, role in enumerate(roles) if role in ("clock", "hhmm")), None)
     if clock is None:
         after = max(date) + 1
-        by_day = "month" not in date.values() and "year" in date.values()
+        by_day = not {"month", "stamp"} & set(date.values())
         return {after: "minute"} if by_day and roles[after : after + 1] == ["minute"] else {}
     found = {clock: roles[clock] or ""}
     for role in ("minute", "second"):
@@ -156,10 +172,16 @@ def given_time(chosen: Sequence[int], columns: Sequence[Column], sample: Sample)
         }
     if not all(roles) and len(chosen) == 3 and any(number > 31 or not number for number in integers(sample, chosen[2])):
         roles = ["year", "doy", "minute" if counts_minutes(sample, chosen[2]) else "clock"]
-    elif not all(roles) and len(chosen) in (5, 6) and all(number > 1800 for number in integers(sample, chosen[0])):
+    elif not all(roles) and len(chosen) in (4, 5, 6) and all(number > 1800 for number in integers(sample, chosen[0])):
         roles = ["year", "month", "day", "clock", "minute", "second"][: len(chosen)]
-    if not all(roles) or len(set(roles)) < len(roles) or not {"year", "stamp"} & set(roles):
-        raise NoTable('it is unclear what the `time` columns hold. Set `time_format`, as in "%Y %m %d %H"')
+    elif (
+        not all(roles) and len(chosen) == 2 and all(0 < number <= 366 for number in integers(sample, chosen[0]) or [0])
+    ):
+        roles = ["doy", "minute" if counts_minutes(sample, chosen[1]) else "clock"]
+    if not all(roles) or len(set(roles)) < len(roles) or not {"year", "stamp", "doy", "month"} & set(roles):
+        raise NoTable(
+            _('it is unclear what the `time` columns hold. Set `time_format`, as in "%Y %m %d %H"'), "time_format"
+        )
     return dict(zip(chosen, roles, strict=True))
 
 
@@ -180,12 +202,21 @@ def counts_hhmm(sample: Sample, index: int) -> bool:
     return not counts_minutes(sample, index) and (len(hours) > 2 or max(numbers, default=0) > 1440)
 
 
-def timing_of(found: dict[int, str], sample: Sample) -> Timing:
-    """The patterns for columns with these roles."""
+def holds_clock(sample: Sample, index: int) -> bool:
+    return _holds(sample, index, [stamps.CLOCK + stamps.ZONE])
+
+
+def holds_date(sample: Sample, index: int) -> bool:
+    return _holds(sample, index, stamps.WRITTEN)
+
+
+def timing_of(found: Mapping[int, str], sample: Sample, has_month: bool = False) -> Timing:
+    """The patterns for columns with these roles. `has_month` says that the header gives every row's month."""
     if list(found.values()) == ["stamp"]:
         return Timing(tuple(found), stamps.WRITTEN + stamps.NUMERIC)
     at = {role: index for index, role in found.items()}
-    if "day" in at and "month" not in at:
+    given = () if at.keys() & {"year", "stamp"} else ("year", "month")[: 1 + has_month]
+    if "day" in at and "month" not in (*at, *given):
         at["doy"] = at.pop("day")
     if "clock" in at or "hhmm" in at:
         role = "hhmm" if "hhmm" in at else "clock"
@@ -203,12 +234,11 @@ def timing_of(found: dict[int, str], sample: Sample) -> Timing:
     elif "minute" in at:
         at["minutes"] = at.pop("minute")
     roles = [role for role in ("stamp", *list(_WIDTHS)[:4], "clock", *list(_WIDTHS)[4:]) if role in at]
-    rest = " ".join(_part(role) for role in roles if role != "stamp") + stamps.ZONE
+    rest = " ".join(_part(role) for role in (*given, *roles) if role != "stamp") + stamps.ZONE
     midnight = r"(?:[T ](?P<zero1>00?):(?P<zero2>00)(?::(?P<zero3>00))?)?"
     dates = [f"{date}{midnight} " for date in stamps.DATES + stamps.NUMERIC_DATES] if "stamp" in at else [""]
-    return Timing(
-        tuple(at[role] for role in roles), tuple(date + rest for date in dates), None, rest if "stamp" in at else ""
-    )
+    patterns = tuple(date + rest for date in dates)
+    return Timing(tuple(at[role] for role in roles), patterns, None, rest if "stamp" in at else "", given)
 
 
 def _part(role: str) -> str:
@@ -223,6 +253,8 @@ def with_format(time_format: str, columns: Sequence[int], found: Timing | None) 
     order: Order | None = "dmy" if fields.lower() == "dmy" else "mdy" if fields.lower() == "mdy" else None
     if found and found.clock and not re.search("%-?[HIT]", time_format):
         columns, pattern = found.columns, f"{pattern} {found.clock}"
+    if not re.search("P<(?:Y|unix)>", pattern):
+        return Timing(tuple(columns), (f"(?P<Y>0000) {pattern}",), given=("year",))
     if found and found.columns == tuple(columns) and (order or fields == "Ymd"):
         # Digits alone, as in 010220, mean what the format says and nothing else.
         usual = [each for each in found.patterns if not each.startswith(stamps.NUMERIC + stamps.NUMERIC_DATES)]

@@ -1,20 +1,20 @@
 """Campbell's binary card files, TOB1 and TOB3, with the columns of their TOA5 form."""
 
 import csv
-import io
 import re
 import struct
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stationd.errors import StationdError
-from stationd.formats.readers.clock import to_utc
+from stationd.formats.readers.clock import near_repeated_hour, to_utc
 from stationd.formats.readers.numbers import Numbers
 from stationd.formats.readers.source import MAX_LINE, Source
 from stationd.formats.readers.table import (
+    Bookmark,
     Chunk,
     Column,
     Floats,
@@ -28,6 +28,7 @@ from stationd.formats.readers.table import (
     problem_chunk,
     quoted,
 )
+from stationd.messages import _
 
 MAX_RECORD = 2**16
 _BATCH_BYTES = 2**21
@@ -71,19 +72,19 @@ class TobTable(Table):
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self.path, self._source = source.path, source
         self.format, self.stamp = source.head[1:5].decode(), "end"
-        self._zone = options.clock or options.zone
-        self.clock, self.clock_assumed = str(self._zone), options.clock is None
-        self._numbers = Numbers(options.missing)
+        self.zone = options.clock or options.zone
+        self.clock, self.clock_assumed = str(self.zone), options.clock is None
+        self._numbers, self._resume = Numbers(options.missing), None if source.packed else options.resume
         with source.open() as stream:
-            header = [self._header_line(stream) for _ in range(5 if self.format == "TOB1" else 6)]
+            header = [self._header_line(stream) for _line in range(5 if self.format == "TOB1" else 6)]
         names, units, processing, types = header[-4:]
         check_width(self.path, len(names))
         if not names or not len(names) == len(units) == len(processing) == len(types):
-            raise self._damaged("its lines list different numbers of fields")
+            raise self._damaged(_("its lines list different numbers of fields"))
         self._types = [name.strip().upper() for name in types]
         dtypes = [self._dtype_of(name) for name in self._types]
         if sum(dtype.itemsize for dtype in dtypes) > MAX_RECORD:
-            raise self._damaged(f"a record is longer than the limit of {MAX_RECORD:,} bytes")
+            raise self._damaged(_("a record is longer than the limit of {limit:,} bytes", limit=MAX_RECORD))
         self._dtype = np.dtype([(str(index), dtype) for index, dtype in enumerate(dtypes)])
         self.columns = [Column("TIMESTAMP", "TS")]
         if self.format == "TOB3":
@@ -93,48 +94,59 @@ class TobTable(Table):
         elif names[:2] == ["SECONDS", "NANOSECONDS"] and self._types[:2] == ["ULONG", "ULONG"]:
             skipped = 2
         else:
-            raise StationdError(f"{self.path}: its records have no time. Export the table again with time stamps.")
+            raise StationdError(
+                _("{path}: its records have no time. Export the table again with time stamps.", path=self.path)
+            )
         self._shift = skipped - len(self.columns)
         self.columns += list(map(Column, names, units, processing))[skipped:]
 
     def _damaged(self, why: str) -> StationdError:
-        return StationdError(f"{self.path}: the {self.format} header cannot be used: {why}. Copy the file again.")
+        return StationdError(
+            _(
+                "{path}: the {format} header cannot be used: {why}. Copy the file again.",
+                path=self.path,
+                format=self.format,
+                why=why,
+            )
+        )
 
-    def _header_line(self, stream: io.BufferedReader) -> list[str]:
+    def _header_line(self, stream: IO[bytes]) -> list[str]:
         line = stream.readline(MAX_LINE)
         if not line.endswith(b"\n"):
-            raise self._damaged(f"it is cut short, or a line is longer than {MAX_LINE:,} bytes")
+            raise self._damaged(_("it is cut short, or a line is longer than {limit:,} bytes", limit=MAX_LINE))
         try:
             return next(csv.reader([line.decode("utf-8", "stationd-cp1252").strip()]))
         except csv.Error:
-            raise self._damaged("a line is not text") from None
+            raise self._damaged(_("a line is not text")) from None
 
     def _dtype_of(self, name: str) -> np.dtype[Any]:
         if text := re.fullmatch(r"ASCII\(([1-9][0-9]{0,4})\)", name):
             return np.dtype(f"S{text[1]}")
         if name not in _TYPES:
-            raise self._damaged(f"{quoted(name)} is not a known data type")
+            raise self._damaged(_("{name} is not a known data type", name=quoted(name)))
         return _TYPES[name]
 
     def _read_frame_layout(self, table: list[str]) -> None:
         pattern = r"([0-9]{1,6}) ?([A-Z]+),([0-9]{1,6}),[^,]*,([0-9]{1,5}),SEC([0-9]{0,3})([NUM]SEC)"
         match = re.fullmatch(pattern, ",".join(item.strip() for item in table[1:6]).upper())
         if not match or match[2] not in _NANOSECONDS:
-            raise self._damaged("its second line lacks the interval, frame size, validation stamp or resolution")
+            raise self._damaged(_("its second line lacks the interval, frame size, validation stamp or resolution"))
         self._interval = int(match[1]) * _NANOSECONDS[match[2]]
         self._frame, self._validation = int(match[3]), int(match[4])
         self._resolution = int(match[5] or 1) * _NANOSECONDS[match[6]]
         per_frame = (self._frame - _FRAME_HEADER - _FOOTER) // self._dtype.itemsize
         if per_frame < 1 or self._interval * per_frame > 2**61:
-            raise self._damaged("its frame size or interval is impossible")
+            raise self._damaged(_("its frame size or interval is impossible"))
         if per_frame > 1 and not self._interval:
-            raise StationdError(f"{self.path}: holds an event table, whose times cannot be read. Convert it to TOA5.")
+            raise StationdError(
+                _("{path}: holds an event table, whose times cannot be read. Convert it to TOA5.", path=self.path)
+            )
 
     def progress(self) -> float:
         return self._source.progress()
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
-        return to_utc(self._local_chunks(columns), self._zone)
+        return to_utc(self._local_chunks(columns), self.zone)
 
     def _local_chunks(self, columns: Sequence[int]) -> Iterator[tuple[Chunk, Mask]]:
         first = 1
@@ -143,17 +155,28 @@ class TobTable(Table):
         self._junk = self._source.position = 0
         cut = self._source.cut
         with self._source.open() as stream:
-            for _ in range(5 if self.format == "TOB1" else 6):
+            for _line in range(5 if self.format == "TOB1" else 6):
                 self._source.position += len(stream.readline(MAX_LINE))
+            if self._resume and self._resume.offset:
+                self._source.position, first = stream.seek(self._resume.offset), self._resume.lines + 1
+            end, last = self._source.position, None
             while data := stream.read(count * size):
                 self._source.position += len(data)
                 whole = data[: len(data) // size * size]
                 records = self._plain_records(whole) if self.format == "TOB1" else self._framed_records(whole)
-                yield self._chunk(records, first, columns)
+                chunk, absolute = self._chunk(records, first, columns)
+                last = int(chunk.time[-1]) if len(chunk.time) else last
+                yield chunk, absolute
+                end += len(whole)
                 first += len(records.data)
                 cut = cut or (len(whole) < len(data) and not self._junk)
-        if cut:
-            yield problem_chunk(first, "the file is cut short here", len(columns))
+        if self._resume:
+            # A card file is allocated in advance and filled within, so only TOB1 grows at its end.
+            if self.format == "TOB1":
+                self.provisional = last is not None and near_repeated_hour(last, self.zone)
+                self.bookmark = self._resume if self.provisional else Bookmark(end, first - 1)
+        elif cut:
+            yield problem_chunk(first, _("the file is cut short here"), len(columns))
 
     def _plain_records(self, data: bytes) -> _Records:
         records = np.frombuffer(data, self._dtype)
@@ -174,11 +197,13 @@ class TobTable(Table):
                 self._junk += 1
                 continue
             if self._junk:
-                faults.append((len(times), f"frames that fail validation before this record: {self._junk:,}"))
+                faults.append(
+                    (len(times), _("frames that fail validation before this record: {count:,}", count=self._junk))
+                )
                 self._junk = 0
             parts = _sub_frames(frame)
             if parts is None:
-                faults.append((len(times), "a frame before this record is damaged"))
+                faults.append((len(times), _("a frame before this record is damaged")))
             for part in parts or []:
                 seconds, ticks, number = struct.unpack_from("<III", part)
                 count = (len(part) - _FRAME_HEADER - _FOOTER) // size
@@ -193,12 +218,14 @@ class TobTable(Table):
         good = records.nanoseconds > 0
         lines = np.flatnonzero(good) + first
         problems = [Problem(first + index, reason) for index, reason in records.faults]
-        problems += [Problem(first + int(index), "the record's time is junk") for index in np.flatnonzero(~good)]
+        problems += [Problem(first + int(index), _("the record's time is junk")) for index in np.flatnonzero(~good)]
         values = np.empty((len(lines), len(columns)))
         for at, column in enumerate(columns):
             values[:, at], bad = self._values(records, good, column)
             name = quoted(self.columns[column].name)
-            problems += [Problem(int(lines[row]), f"column {name}: {why}") for row, why in bad.items()]
+            problems += [
+                Problem(int(lines[row]), _("column {name}: {why}", name=name, why=why)) for row, why in bad.items()
+            ]
         time = (records.nanoseconds[good] + 500_000) // 10**6 + _EPOCH * 1000
         return Chunk(time, values, lines, problems), np.zeros(len(lines), np.bool_)
 
@@ -207,7 +234,7 @@ class TobTable(Table):
         if column and field < 0:
             return records.numbers[good].astype(np.float64), {}
         if not column or self._dtype[field].kind == "V":
-            return np.full(good.sum(), np.nan), dict.fromkeys(range(good.sum()), "holds a time, not a number")
+            return np.full(good.sum(), np.nan), dict.fromkeys(range(good.sum()), _("holds a time, not a number"))
         raw, kind = records.data[str(field)][good], self._types[field]
         if raw.dtype.kind == "S":
             return self._numbers.read([text.partition(b"\0")[0].decode("latin-1") for text in raw.tolist()], ".")
@@ -215,7 +242,7 @@ class TobTable(Table):
             values = _decoded(raw, kind)
             swapped = np.isfinite(values) & (values != 0) & ((abs(values) < 1e-100) | (abs(values) > 1e100))
         values[swapped] = np.nan
-        bad = dict.fromkeys(np.flatnonzero(swapped).tolist(), "the value is damaged, or in another byte order")
+        bad = dict.fromkeys(np.flatnonzero(swapped).tolist(), _("the value is damaged, or in another byte order"))
         return self._numbers.without_codes(values), bad
 
 
