@@ -1,6 +1,12 @@
 """Settings for reading an instrument's files."""
 
 import codecs
+import os
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
@@ -48,3 +54,16 @@ class FileSettings(Section):
 class FileInput(Section):
     input: Text
     """A column's name, or its number from 1."""
+
+
+def incoming_files(pattern: str, folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
+    """The files that `incoming` names, in order of name. Raises OSError if their folder cannot be read."""
+    whole = folder / os.path.expanduser(pattern)  # noqa: PTH111  (Path raises for an unknown user)
+    whole = whole / "*" if whole.is_dir() else whole
+    top = next(parent for parent in whole.parents if not re.search(r"[*?\[]", str(parent)) or parent.is_dir())
+    os.scandir(top).close()
+    for path in sorted(top.glob(str(whole.relative_to(top)))):
+        with suppress(FileNotFoundError):
+            # Copying programs and spreadsheets keep their unfinished files under such names.
+            if not path.name.startswith((".", "~$")) and stat.S_ISREG((status := path.stat()).st_mode):
+                yield path, status

@@ -5,42 +5,37 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from stationd.cli.common import START, Duration, number, on_signals, print_table, seconds, table
+from stationd.cli.common import START, Duration, on_signals, seconds
+from stationd.cli.serving import Port, listen_locally
+from stationd.messages import _
 
 if TYPE_CHECKING:
     import socket
 
-    from stationd.archive import Archive
     from stationd.config import Station
 
 PANEL = START
-COLUMNS = ["channel", "time", ">raw", ">corrected", "unit", "flags", ">at last noon"]
 
 
 def command(
     duration: Duration = None,
-    port: Annotated[
-        int | None,
-        typer.Option(metavar="P", min=0, max=65535, help="The dashboard's port. Default: 8080, or else a free one."),
-    ] = None,
+    port: Port = None,
 ) -> None:
     """Run a simulated station in a scratch folder, with a month of history and the dashboard."""
     from stationd.acquisition.daemon import Daemon
-    from stationd.archive import Archive
+    from stationd.cli.live import live_table
     from stationd.simulation.demo import Demo
     from stationd.web.listener import url_of
 
     limit = seconds(duration)
     logging.getLogger("stationd").setLevel(logging.ERROR)
     with (
-        _listen(port) as listener,
+        listen_locally(port) as listener,
         tempfile.TemporaryDirectory(prefix="stationd-demo-") as folder,
         Demo(Path(folder), time.time()) as demo,
     ):
@@ -50,14 +45,22 @@ def command(
             on_signals(daemon.ask_to_stop),
             daemon,
             _dashboard(demo.station, listener),
-            Archive(demo.station) as archive,
         ):
-            print(f"The dashboard is at {url_of(listener)}")
-            print(f"A simulated station is running from {demo.station.path}. Ctrl-C stops it and removes its folder.")
-            print(f"In another terminal, try `{_program()} qc -c {demo.station.path}`.\n", flush=True)
+            print(_("The dashboard is at {url}", url=url_of(listener)))
+            print(
+                _(
+                    "A simulated station is running from {path}. Ctrl-C stops it and removes its folder.",
+                    path=demo.station.path,
+                )
+            )
+            print(
+                _("In another terminal, try `{command}`.", command=f"{_program()} qc -c {demo.station.path}"),
+                end="\n\n",
+                flush=True,
+            )
             history.start()
             try:
-                with _live_table(archive) as refresh:
+                with live_table(demo.station) as refresh:
                     daemon.run(limit, refresh)
             finally:
                 stopping.set()
@@ -68,20 +71,6 @@ def _program() -> str:
     """How to call this installation: after `make demo` it is not on the PATH."""
     script = Path(sys.executable).with_name("stationd")
     return "stationd" if shutil.which("stationd") or not script.exists() else str(script)
-
-
-def _listen(port: int | None) -> "socket.socket":
-    """Opened here, so that the address can be printed and visited while the dashboard is still starting."""
-    from stationd.config.web import WebSettings
-    from stationd.web.listener import PortBusy, listen
-
-    default = WebSettings()
-    try:
-        return listen(default.host, default.port if port is None else port)
-    except PortBusy:
-        if port is not None:
-            raise
-        return listen(default.host, 0)
 
 
 @contextmanager
@@ -97,47 +86,3 @@ def _dashboard(station: "Station", listener: "socket.socket") -> Iterator[None]:
             yield
         finally:
             process.kill()
-
-
-@contextmanager
-def _live_table(archive: "Archive") -> Iterator[Callable[["Station"], None]]:
-    """Redrawn in place on a terminal; elsewhere printed again as new readings come."""
-    from rich.live import Live
-
-    shown: list[list[str]] = []
-    looked = 0.0
-
-    def refresh(_: "Station") -> None:
-        nonlocal shown, looked
-        if time.monotonic() - looked < 0.5:
-            return
-        looked = time.monotonic()
-        if (rows := _rows(archive)) != shown and any(row[1] for row in rows):
-            shown = rows
-            if sys.stdout.isatty():
-                live.update(table(COLUMNS, rows), refresh=True)
-            else:
-                print_table(COLUMNS, rows)
-                print(flush=True)
-
-    with Live(auto_refresh=False, redirect_stdout=False) as live:
-        yield refresh
-
-
-def _rows(archive: "Archive") -> list[list[str]]:
-    from stationd.flags import flag_names
-    from stationd.periods import DAY, local
-
-    station = archive.station
-    noon = time.time() - (time.time() + station.site.longitude * 240 - DAY / 2) % DAY
-    latest, at_noon = archive.latest(station.channels), archive.latest(station.channels, int(noon))
-    rows = []
-    for name, channel in station.channels.items():
-        now, then = latest[name], at_noon[name]
-        row = [name, "", "", "", channel.unit, "", number(then.value[0]) if len(then) else ""]
-        if len(now):
-            raw = f"{now.raw[0]:.6f} {now.unit[0]}" if len(now.measured) else "derived"
-            row[1:4] = f"{local(now.time[0], station.zone):%H:%M:%S}", raw, number(now.value[0])
-            row[5] = " ".join(flag_names(int(now.flags[0])))
-        rows.append(row)
-    return rows

@@ -70,7 +70,7 @@ def open_table(path: Path | str, options: ReadOptions) -> Iterator[Table]:
     else:
         if source.packed:
             options = replace(options, resume=None)
-        elif options.resume:
+        elif options.resume and not options.finished:
             source.end_at_last_line(options.encoding)
         marks = delimiters(head, options.skip)
         yield _text_table(source, [TextGrid(source, options.encoding, mark) for mark in marks], options)

@@ -54,7 +54,7 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 def columns_of(width: int, names: Sequence[str] = (), units: Row | None = None, how: Row | None = None) -> list[Column]:
     rows = (names, units.cells if units else (), how.cells if how else ())
-    columns = []
+    columns: list[Column] = []
     for name, unit, processing in zip(*([*trimmed(row), *[""] * width][:width] for row in rows), strict=True):
         unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit) or next(iter(units_in(name)), "")
         columns.append(Column(" ".join(name.split()) or str(len(columns) + 1), unit, processing))

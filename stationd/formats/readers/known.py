@@ -218,7 +218,17 @@ FORMATS = (
     Known(
         "",
         r"\ntmstamp\W+recnum\W.*\bsunwm_avg",
-        legend=_legend(ghi="SunWM_Avg W/m2", dni="TrackerWM_Avg W/m2", dhi="ShadowWM_Avg W/m2"),
+        legend=_legend(
+            ghi="SunWM_Avg W/m2",
+            dni="TrackerWM_Avg W/m2",
+            dhi="Shadow(band)?WM_Avg W/m2",
+            temperature="AirTC_Avg degC",
+            humidity="RH %",
+            pressure="BP_mB_Avg hPa",
+            rain="Rain_mm_Tot mm",
+            wind_speed="WS_ms_S_WVT m/s",
+            wind_direction="WindDir_D1_WVT deg",
+        ),
     ),
 )
 
@@ -257,7 +267,7 @@ def recognise(head: str) -> Recognised:
     zone = known.zone if known else None
     with suppress(KeyError, ValueError):
         zone = timezone(timedelta(hours=float(said["offset"])))
-    date = {part: said[part] for part in ("year", "month") if part in said}
+    date: dict[str, str] = {part: said[part] for part in ("year", "month") if part in said}
     return Recognised(known, _place(text, said, known), zone, date)
 
 

@@ -69,6 +69,8 @@ class ReadOptions:
     """Chooses among the stations of a zip."""
     resume: Bookmark | None = None
     """For a file that may be growing: read on from here, and leave a last line that has no line end."""
+    finished: bool = False
+    """With `resume`: the file has stopped growing, so read that line too."""
 
 
 class Column(NamedTuple):
@@ -155,9 +157,9 @@ class Table(ABC):
     """The caller sets the columns that count hours, where 6:30 is then 6.5."""
     in_degrees: frozenset[int] = frozenset()
     """And those that hold a direction, where NE is then 45."""
-    zone: tzinfo = UTC
-    """Of the stamps that name none."""
     place: Place = Place()
+    spacing: float | None = None
+    """The usual seconds between the file's first rows, where a look at those shows it."""
     meanings: Mapping[int, Meaning] = {}
     time_columns: Sequence[int] = (0,)
     aliases: Sequence[Column] = ()
@@ -202,6 +204,12 @@ def quoted(text: str) -> str:
     """A file's text, short and printable enough for a message."""
     shown = "".join(char if char.isprintable() else "?" for char in text[:60])
     return f'"{shown}..."' if len(text) > 60 else f'"{shown}"'
+
+
+def usual_spacing(milliseconds: Ints, least: int = 3) -> float | None:
+    """Seconds. None with fewer than `least` steps to go by."""
+    steps = np.diff(np.sort(milliseconds))
+    return float(np.median(steps[steps > 0])) / 1000 if np.count_nonzero(steps) >= least else None
 
 
 def chunk_rows(width: int) -> int:

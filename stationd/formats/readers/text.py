@@ -25,6 +25,7 @@ from stationd.formats.readers.table import (
     Table,
     problem_chunk,
     quoted,
+    usual_spacing,
 )
 from stationd.formats.readers.timing import NoTable, stated_order, stated_zone
 from stationd.messages import N_, _
@@ -80,13 +81,15 @@ class TextTable(Table):
             self._order_proved = bool(evidence.proof)
         elif timing.order and valid.any() and has_short_year(texts[valid.argmax()]):
             self._date_evidence().refuse_jumps(timing.order, least=2)
+        first_rows = readings[self._order == "mdy"]
+        self.spacing = usual_spacing(first_rows.time[first_rows.valid])
         # A date alone names a day of the station's calendar, whatever zone the format gives its hours.
         titles = [self.columns[index] for index in timing.columns]
         stated = options.clock or (None if self.dates_only and not self.stamp else layout.zone) or stated_zone(titles)
-        self.zone = stated or options.zone
+        self._zone = stated or options.zone
         absolute = bool(valid.any() and head.absolute[valid].all())
         self.clock_assumed = not absolute and stated is None
-        self.clock = str(self.zone)
+        self.clock = str(self._zone)
         if absolute:
             in_utc = re.search("(?i)(Z|UTC|GMT)$", texts[valid.argmax()])
             self.clock = "UTC" if in_utc else _("as written in the stamps")
@@ -96,7 +99,7 @@ class TextTable(Table):
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
         marks = self._find_marks(columns)
-        return to_utc(self._local_chunks(columns, marks), self.zone, self.dates_only)
+        return to_utc(self._local_chunks(columns, marks), self._zone, self.dates_only)
 
     def _given_date(self) -> list[int]:
         """The year, and perhaps the month, for rows that lack them."""
@@ -290,7 +293,7 @@ class TextTable(Table):
 
     def _mark_end(self, lines: int, changed: int) -> None:
         stop, order = self._source.stop or 0, self._order if self._order_proved else None
-        self.provisional = self._last is not None and near_repeated_hour(self._last, self.zone)
+        self.provisional = self._last is not None and near_repeated_hour(self._last, self._zone)
         stays = self.provisional or stop <= self._from.offset or self._last is None
         moved = Bookmark(stop, lines, order, self._marks, self._layout.array, changed, self._last)
         self.bookmark = self._from if stays else moved

@@ -39,14 +39,6 @@ def may_be_label(unit: str) -> bool:
     return bool(re.fullmatch(r"(?i)[a-z]|min|in|na|nos|nós|rad|sec|UV", unit)) and unit != "uV"
 
 
-def ending_unit(title: str) -> bool:
-    """Whether the title's unit stands in brackets at its end, or is the `_mV` of a logger's field."""
-    unit = next(iter(units_in(title)), None)
-    return unit is not None and (
-        (title.rstrip(" )]").endswith(unit.rstrip(" )]")) and title[-1] in ")]") or "V" in unit
-    )
-
-
 def fitted(cells: Sequence[str], line: str, delimiter: str, width: int) -> list[str]:
     """Titles that hold the delimiter, joined again, if that gives one for each of the rows' cells."""
     return next((titles for titles in _ways_to_join(cells, line, delimiter) if len(titles) == width), list(cells))

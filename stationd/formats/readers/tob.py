@@ -72,8 +72,8 @@ class TobTable(Table):
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self.path, self._source = source.path, source
         self.format, self.stamp = source.head[1:5].decode(), "end"
-        self.zone = options.clock or options.zone
-        self.clock, self.clock_assumed = str(self.zone), options.clock is None
+        self._zone = options.clock or options.zone
+        self.clock, self.clock_assumed = str(self._zone), options.clock is None
         self._numbers, self._resume = Numbers(options.missing), None if source.packed else options.resume
         with source.open() as stream:
             header = [self._header_line(stream) for _line in range(5 if self.format == "TOB1" else 6)]
@@ -146,7 +146,7 @@ class TobTable(Table):
         return self._source.progress()
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
-        return to_utc(self._local_chunks(columns), self.zone)
+        return to_utc(self._local_chunks(columns), self._zone)
 
     def _local_chunks(self, columns: Sequence[int]) -> Iterator[tuple[Chunk, Mask]]:
         first = 1
@@ -173,7 +173,7 @@ class TobTable(Table):
         if self._resume:
             # A card file is allocated in advance and filled within, so only TOB1 grows at its end.
             if self.format == "TOB1":
-                self.provisional = last is not None and near_repeated_hour(last, self.zone)
+                self.provisional = last is not None and near_repeated_hour(last, self._zone)
                 self.bookmark = self._resume if self.provisional else Bookmark(end, first - 1)
         elif cut:
             yield problem_chunk(first, _("the file is cut short here"), len(columns))
@@ -189,7 +189,7 @@ class TobTable(Table):
         bodies: list[bytes] = []
         times: list[int] = []
         numbers: list[int] = []
-        faults = []
+        faults: list[tuple[int, str]] = []
         for start in range(0, len(data), self._frame):
             frame = data[start : start + self._frame]
             # A card file is allocated in advance, so junk at its end is normal. Junk before data is a loss.
@@ -242,7 +242,9 @@ class TobTable(Table):
             values = _decoded(raw, kind)
             swapped = np.isfinite(values) & (values != 0) & ((abs(values) < 1e-100) | (abs(values) > 1e100))
         values[swapped] = np.nan
-        bad = dict.fromkeys(np.flatnonzero(swapped).tolist(), _("the value is damaged, or in another byte order"))
+        bad: dict[int, str] = dict.fromkeys(
+            np.flatnonzero(swapped).tolist(), _("the value is damaged, or in another byte order")
+        )
         return self._numbers.without_codes(values), bad
 
 
