@@ -18,6 +18,7 @@ def command(config: Config = None, duration: Duration = None) -> None:
     from stationd.acquisition.daemon import Daemon
     from stationd.acquisition.incoming import IncomingFiles
     from stationd.monitor.watch.periodic import PeriodicCheck
+    from stationd.publish.periodic import PeriodicPublishing
 
     limit, station = seconds(duration), load(config)
     for warning in station.warnings:
@@ -26,6 +27,7 @@ def command(config: Config = None, duration: Duration = None) -> None:
     with on_signals(daemon.ask_to_stop, daemon.ask_to_reload), daemon, ExitStack() as beside:
         ticks: list[Callable[[Station], None]] = [
             beside.enter_context(PeriodicCheck(station)).tick,
+            beside.enter_context(PeriodicPublishing(station)).tick,
             beside.enter_context(IncomingFiles()).tick,
         ]
         if sys.stdout.isatty():

@@ -208,7 +208,7 @@ def quoted(text: str) -> str:
 
 def usual_spacing(milliseconds: Ints, least: int = 3) -> float | None:
     """Seconds. None with fewer than `least` steps to go by."""
-    steps = np.diff(np.sort(milliseconds))
+    steps = np.diff(np.sort(milliseconds)).astype(np.float64)
     return float(np.median(steps[steps > 0])) / 1000 if np.count_nonzero(steps) >= least else None
 
 
