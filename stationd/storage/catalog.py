@@ -13,6 +13,8 @@ from stationd.config.names import Naming
 from stationd.series import Doubt
 from stationd.storage import schema
 
+UNKNOWN_UNIT = "unknown"
+"""Of readings whose source is lost. Their values stay, but cannot be made again until `unit:` says what it was."""
 _CHANNELS = "channels"
 
 

@@ -12,15 +12,13 @@ from sqlalchemy import BigInteger, Double, Table, Text
 
 from stationd.periods import DAY
 from stationd.storage import schema
+from stationd.storage.catalog import UNKNOWN_UNIT
 from stationd.storage.database import Database
 from stationd.storage.pages import INDEX_BRANCH, INDEX_LEAF, TABLE_LEAF, Pages
 from stationd.storage.points import EARLIEST, LATEST
 from stationd.storage.stock import take_stock
 from stationd.storage.store import Store
 from stationd.storage.upgrade import ensure_current
-
-UNKNOWN_UNIT = "unknown"
-"""Of readings whose source is lost. Their values stay, but cannot be made again until `unit:` says what it was."""
 
 
 def rebuild(pages: Pages, path: Path, progress: Callable[[], None]) -> str:

@@ -44,12 +44,12 @@ def pieces(catalog: Catalog, start: int, end: int) -> Iterator[tuple[int, int]]:
         yield start, (start := piece_end(catalog, start, end))
 
 
-def piece_end(catalog: Catalog, start: int, end: int) -> int:
+def piece_end(catalog: Catalog, start: int, end: int, rows: int = 0) -> int:
     """Where a piece of the range must end so that its rows fit in little memory."""
     for table in (schema.points, schema.aside) if end - start > MINUTE else ():
         time = table.c.time
         later = select(time).where(table.c.station_id == catalog.station, time >= start, time < end).order_by(time)
-        last = catalog.connection.scalar(later.offset(PIECE_ROWS).limit(1))
+        last = catalog.connection.scalar(later.offset(rows or PIECE_ROWS).limit(1))
         end = end if last is None else last + 1
     return end
 

@@ -8,7 +8,7 @@ from stationd.storage.points import EARLIEST, LATEST
 from stationd.storage.settle import piece_end, settle_gaps
 from stationd.storage.store import Store, Transaction
 
-__all__ = ["LOST", "summarise", "take_stock", "whole_hours_end"]
+__all__ = ["LOST", "summarise", "take_stock"]
 
 
 def take_stock(store: Store, progress: Callable[[], None]) -> None:
@@ -19,17 +19,12 @@ def take_stock(store: Store, progress: Callable[[], None]) -> None:
     while start < LATEST:
         progress()
         with store.transaction(write=True) as tx:
-            end = whole_hours_end(tx, start, LATEST)
+            end = piece_end(tx.catalog, start, LATEST)
+            end += -end % HOUR
             summarise(tx, start, end)
             for subject in polled:
                 settle_gaps(tx.catalog, subject, start, end)
         start = end
-
-
-def whole_hours_end(tx: Transaction, start: int, end: int) -> int:
-    """As `piece_end`, on to the end of an hour."""
-    last = piece_end(tx.catalog, start, end)
-    return last + -last % HOUR
 
 
 def summarise(tx: Transaction, start: int, end: int) -> None:

@@ -1,0 +1,116 @@
+"""Rows that point at nothing. Each gets a stand-in to point at, so that its reading can be read again."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import Column, ColumnElement, Table, delete, func, select, update
+
+from stationd.archive.audit.discrepancy import Discrepancy
+from stationd.archive.changes import UNPROCESSED
+from stationd.storage import schema
+from stationd.storage.catalog import UNKNOWN_UNIT, Source
+from stationd.storage.store import Transaction
+
+BLOCKING = ("dangling_reference", "invalid_gap")
+
+_TARGETS = {
+    "batch_id": schema.batches,
+    "channel_id": schema.channels,
+    "source_id": schema.sources,
+    "configuration_id": schema.configurations,
+}
+_MAY_BE_ZERO = ("batch_id", "configuration_id")
+_SMALL = (schema.sources, schema.runs, schema.gaps, schema.filled_gaps)
+_TIMED = (schema.points, schema.aside, schema.hours)
+
+Condition = ColumnElement[bool]
+
+
+def first_row(tx: Transaction, start: int, end: int) -> int | None:
+    """The first stamp in the range, of a sample, a summary or a reading that is aside."""
+    queries = (select(func.min(table.c.time)).where(*_within(tx, table, start, end)) for table in _TIMED)
+    return min((time for query in queries if (time := tx.connection.scalar(query)) is not None), default=None)
+
+
+def check_tables(tx: Transaction) -> Iterator[Discrepancy]:
+    for table in _SMALL:
+        yield from (found for found, *_rest in _dangling(tx, table, _mine(tx, table)))
+    for table in (schema.gaps, schema.filled_gaps):
+        query = select(table.c.instrument, func.count()).where(*_invalid(tx, table)).group_by(table.c.instrument)
+        yield from (Discrepancy("invalid_gap", name, None, None, count) for name, count in tx.connection.execute(query))
+    owner = schema.channels.c.station_id
+    if count := tx.connection.scalar(select(func.count()).where(owner.not_in(select(schema.stations.c.id)))):
+        yield Discrepancy("station_missing", "", None, None, count)
+
+
+def check_samples(tx: Transaction, start: int, end: int) -> list[Discrepancy]:
+    return [found for table in _TIMED for found, *_rest in _dangling(tx, table, *_within(tx, table, start, end))]
+
+
+def mend_tables(tx: Transaction) -> list[Discrepancy]:
+    found = [one for one in check_tables(tx) if one.repairable]
+    for table in _SMALL:
+        _point_at_stand_ins(tx, table, _mine(tx, table))
+    for table in (schema.gaps, schema.filled_gaps):
+        tx.connection.execute(delete(table).where(*_invalid(tx, table)))
+    return found
+
+
+def mend_samples(tx: Transaction, start: int, end: int) -> list[Discrepancy]:
+    found = check_samples(tx, start, end)
+    for table in _TIMED if found else ():
+        _point_at_stand_ins(tx, table, *_within(tx, table, start, end))
+    return found
+
+
+def _dangling(tx: Transaction, table: Table, *chosen: Condition) -> Iterator[tuple[Discrepancy, Column[int], int]]:
+    """Each with the column, and the id that it has there."""
+    period = (func.min(table.c.time), func.max(table.c.time) + 1) if "time" in table.c else ()
+    for name in (name for name in _TARGETS if name in table.c):
+        column, target = table.c[name], _TARGETS[name]
+        lost: list[Condition] = [column.not_in(select(target.c.id).where(_mine(tx, target)))]
+        lost += [column != 0] if name in _MAY_BE_ZERO else []
+        query = select(column, func.count(), *period).where(*chosen, *lost).group_by(column)
+        for number, count, *times in tx.connection.execute(query).all():
+            start, end = times or (None, None)
+            yield Discrepancy("dangling_reference", f"{table.name}.{name}", start, end, count), column, number
+
+
+def _point_at_stand_ins(tx: Transaction, table: Table, *chosen: Condition) -> None:
+    catalog = tx.catalog
+    for _found, column, number in _dangling(tx, table, *chosen):
+        rows = (*chosen, column == number)
+        change = update(table).where(*rows)
+        if table is schema.hours:  # they are made again from the samples
+            tx.connection.execute(delete(table).where(*rows))
+        elif column.name == "configuration_id":
+            tx.connection.execute(change.values(configuration_id=UNPROCESSED))
+        elif column.name == "batch_id":
+            tx.connection.execute(change.values(batch_id=catalog.ensure_batch(f"lost {number}", "lost")))
+        elif column.name == "channel_id":
+            tx.connection.execute(change.values(channel_id=catalog.ensure_channel(f"lost_channel_{number}", 0)))
+        else:
+            _replace_source(tx, table, number, *rows)
+
+
+def _replace_source(tx: Transaction, table: Table, number: int, *rows: Condition) -> None:
+    """The unit and the averaging are not guessed. The values stay as they are."""
+    catalog = tx.catalog
+    steps = dict(zip(catalog.channel_ids().values(), catalog.longest_steps().values(), strict=True))
+    kinds = select(table.c.channel_id, table.c.raw.is_(None)).where(*rows).distinct()
+    for channel, derived in tx.connection.execute(kinds).all():
+        batch = 0 if derived else catalog.ensure_batch(f"lost source {number}", "lost")
+        source = catalog.ensure_source(Source(batch, "", "" if derived else UNKNOWN_UNIT, 0, steps.get(channel) or 1))
+        alike = table.c.channel_id == channel, table.c.raw.is_(None) if derived else table.c.raw.is_not(None)
+        tx.connection.execute(update(table).where(*rows, *alike).values(source_id=source))
+
+
+def _invalid(tx: Transaction, table: Table) -> tuple[Condition, Condition]:
+    return _mine(tx, table), (table.c.step <= 0) | (table.c.end_time <= table.c.start_time)
+
+
+def _within(tx: Transaction, table: Table, start: int, end: int) -> tuple[Condition, ...]:
+    return _mine(tx, table), table.c.time >= start, table.c.time < end
+
+
+def _mine(tx: Transaction, table: Table) -> Condition:
+    return table.c.station_id == tx.catalog.station
