@@ -19,7 +19,7 @@ from stationd.series import distinct
 from stationd.storage.aside import WITHDRAWN
 from stationd.storage.catalog import Batch, Source
 from stationd.storage.points import EARLIEST, Stored
-from stationd.storage.settle import move_gaps, piece_end, pieces, with_surroundings
+from stationd.storage.settle import move_gaps, piece_end, pieces, trim_runs, with_surroundings
 from stationd.storage.store import Transaction
 
 MOVED_AWAY = N_("its reading was moved to another time")
@@ -94,10 +94,8 @@ def doubt_batch(tx: Transaction, station: Station, key: str) -> None:
     if not (batch := tx.catalog.find_batch(key)):
         return
     start, end = _extent(tx, batch)
-    runs = tx.runs.read(batch=batch)
-    move = _Move(tx, station, {run.instrument for run in runs}, start, end)
-    for run in runs:
-        tx.runs.change(run, doubtful=True)
+    move = _Move(tx, station, {run.instrument for run in tx.runs.read(batch=batch)}, start, end)
+    move.trust(batch, False)
     tx.catalog.doubt_clock(batch)
     for first, last in pieces(tx.catalog, start, end):
         Window(tx, station, station.channels, first, last).save()
@@ -137,11 +135,13 @@ def retime(
             return 0
         for instrument in () if aside and not batch else instruments:
             move.gaps(instrument, batch, seconds)
+        mended = [tx.catalog.batch(number) for number in touched if _all_moved(tx, number)]
+        for one in mended:
+            move.trust(one.id, True)
         move.settle()
         _record_move(tx, time.time(), ", ".join(instruments), count, start, end, seconds)
-        mended = [tx.catalog.batch(number).key for number in touched if not seconds or _all_moved(tx, number)]
-    for key in mended:
-        clear_problem(archive.station, TIME_IN_DOUBT, key)
+    for one in mended:
+        clear_problem(archive.station, TIME_IN_DOUBT, one.key)
     return count
 
 
@@ -177,12 +177,21 @@ class _Move:
         self._reached.add((self.start + seconds, self.end + seconds))
         self._reached.update(move_gaps(self.tx.catalog, instrument, batch, self.start, self.end, seconds))
 
+    def trust(self, batch: int, trusted: bool) -> None:
+        """Only runs that are trusted have gaps between them."""
+        for run in self.tx.runs.read(batch=batch):
+            if run.doubtful == trusted and run.instrument in self._left:
+                self.tx.runs.change(run, doubtful=not trusted)
+                self._reached.add((run.first_time, run.end))
+
     def settle(self) -> None:
         catalog = self.tx.catalog
         for name, left in self._left.items():
             step = catalog.longest_step_of(name)
             for start, end in {left, *(with_surroundings(catalog, name, *place) for place in self._reached)}:
                 settle(self.tx, self.station, [name], start - step, end + step, MOVED_AWAY)
+            for place in trim_runs(catalog, name, MOVED_AWAY):
+                settle(self.tx, self.station, [name], *with_surroundings(catalog, name, *place), MOVED_AWAY)
 
 
 def _find_clock(tx: Transaction, key: str) -> int:

@@ -84,9 +84,10 @@ class Gaps:
         """Those that touch the range, in order of time."""
         return list(self._rows(start, end).values())
 
-    def rows(self, instrument: str, start: int, end: int) -> dict[int, Gap]:
+    def rows(self, instrument: str, start: int, end: int, cause: str | None = None) -> dict[int, Gap]:
         """One instrument's, by their ids."""
-        return self._rows(start, end, self._table.c.instrument == instrument)
+        alike = [] if cause is None else [self._table.c.cause == cause]
+        return self._rows(start, end, self._table.c.instrument == instrument, *alike)
 
     def instruments(self) -> set[str]:
         query = select(self._table.c.instrument).where(self._table.c.station_id == self.station).distinct()

@@ -25,7 +25,8 @@ Covered = Mapping[str, tuple[int, int, int]]
 
 
 class HasCatalog(Protocol):
-    catalog: Catalog
+    @property
+    def catalog(self) -> Catalog: ...
 
 
 def settle_gaps(catalog: Catalog, subject: Subject, start: int, end: int) -> None:
@@ -151,6 +152,24 @@ def move_gaps(
             runs.change(run, first_time=min(ends), last_time=max(ends))
             stretched.append((min(*ends, run.first_time), max(*ends, run.last_time) + 1))
     return stretched
+
+
+def trim_runs(catalog: Catalog, instrument: str, cause: str) -> list[Stretch]:
+    """A run does not begin or end with slots that its readings have left. Returns what it gives up, to be settled."""
+    gaps, runs, freed = Gaps.of(catalog), Runs(catalog.connection, catalog.station), []
+    for number, gap in gaps.rows(instrument, EARLIEST, LATEST, cause).items():
+        for run in runs.read(instrument, gap.batch_id) if not gap.channel else ():
+            at_start, at_end = gap.start_time <= run.first_time, gap.end_time > run.last_time
+            if at_start and at_end:
+                runs.remove(run)
+            elif at_start:
+                runs.change(run, first_time=max(gap.end_time, run.first_time))
+            elif at_end:
+                runs.change(run, last_time=min(max(gap.start_time - gap.step, run.first_time), run.last_time))
+            if at_start or at_end:
+                gaps.rewrite({number: gap}, [])
+                freed.append((gap.start_time, gap.end_time))
+    return freed
 
 
 def _ends_after_partial_move(run: Run, start: int, end: int, seconds: int) -> list[int]:

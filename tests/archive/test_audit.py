@@ -17,7 +17,7 @@ from stationd.storage.balance import UNEXPLAINED
 from stationd.storage.gaps import NOT_RUNNING
 from tests.archive.books import FILE, aside, failed, gaps, imported, minute, polls, problems, raws, records, station_in
 from tests.storage.filled import contents, put, sql
-from tests.support import cli
+from tests.support import PELOTAS, cli
 
 GHI = "channel_id = (SELECT id FROM channels WHERE name = 'ghi')"
 DNI = GHI.replace("ghi", "dni")
@@ -135,7 +135,7 @@ def test_many_faults_at_once_in_small_pieces_on_postgresql_beside_another_statio
     for statement, _code in DERIVABLE:
         damage(station, statement.replace("(99,", f"({100 + len(statement)},"))
     neighbour = fill(
-        station_in(tmp_path / "b", database, FILE + station.path.read_text().split("\n")[-3].replace("test", "b"))
+        station_in(tmp_path / "b", database, FILE + PELOTAS.replace("test", "b"))
     )
     assert problems(station)
     assert not problems(neighbour)
@@ -217,4 +217,4 @@ def test_a_station_that_the_first_release_harmed_is_healed(tmp_path):
     assert [raws(station)[n] for n in (4, 5, 6)] == [304, 305, 306]
     assert list(raws(station, "air")) == [*range(10), 15]
     assert {reason for _channel, _time, reason in aside(station)} == {WITHDRAWN}
-    assert [gap[:3] for gap in gaps(station)] == [("daq", 1, 3), ("daq", 7, 9), ("daq", 10, 20), ("logger", 10, 15)]
+    assert sorted(gap[:3] for gap in gaps(station)) == [("daq", 1, 3), ("daq", 7, 9), ("daq", 10, 20), ("logger", 10, 15)]

@@ -183,7 +183,7 @@ def test_a_plain_poll_asks_only_for_its_window(tmp_path, poll):
                 tx.points.bulk.raw.set_trace_callback(asked.append)
                 record(tx, station, polls([number], channels=["ghi"]))
     if poll == "plain":
-        assert [" FROM points " in query for query in asked if query.startswith("SELECT")] == [True]
+        assert [query.partition("FROM ")[2].split()[0] for query in asked if query.startswith("SELECT")] == ["points"]
     else:
         assert gaps(station) == [("daq", 1, 3, BUSY)]
 
