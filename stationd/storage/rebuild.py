@@ -10,6 +10,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Double, Table, Text
 
+from stationd.messages import _, joined
 from stationd.periods import DAY
 from stationd.storage import schema
 from stationd.storage.catalog import UNKNOWN_UNIT
@@ -36,8 +37,9 @@ def rebuild(pages: Pages, path: Path, progress: Callable[[], None]) -> str:
             stations = [name for (name,) in connection.execute("SELECT name FROM stations")]
         for station in stations:
             take_stock(Store(database, station), progress)
-    lost = f". Lost, and replaced by stand-ins: {', '.join(sorted(salvage.lost))}" if salvage.lost else ""
-    return f"{salvage.samples} samples are recovered into a new one{lost}"
+    recovered = _("{count} samples are recovered into a new one", count=salvage.samples)
+    lost = _("Lost, and replaced by stand-ins: {what}", what=joined(", ", sorted(salvage.lost)))
+    return joined(". ", [recovered, lost]) if salvage.lost else recovered
 
 
 def _shape(table: Table) -> Callable[[list[Any]], bool]:
@@ -95,9 +97,9 @@ class _Salvage:
         fits, sources, configurations = _shape(schema.points), self._ids("sources"), self._ids("configurations")
 
         def rows() -> Iterator[list[Any]]:
-            for _, row in self._records(INDEX_LEAF, INDEX_BRANCH):
+            for _key, row in self._records(INDEX_LEAF, INDEX_BRANCH):
                 if fits(row) and EARLIEST < row[1] < LATEST:
-                    station, time, channel, source, configuration, _, raw, _ = row
+                    station, time, channel, source, configuration, _flags, raw, _value = row
                     self._channels[channel] = station
                     row[4] = configuration if configuration in configurations else 0
                     if source not in sources:
@@ -128,7 +130,7 @@ class _Salvage:
             step = min(orphans.step or 1, 31 * DAY)
             unit = UNKNOWN_UNIT if orphans.measured else ""
             self._add(schema.sources, id=source, station_id=orphans.station, batch_id=batch, unit=unit, step=step)
-            self.lost.add("the unit and averaging of some readings")
+            self.lost.add(_("the unit and averaging of some readings"))
         self._name_stations()
 
     def _name_channels(self) -> None:
@@ -137,8 +139,9 @@ class _Salvage:
             if list(map(type, entry)) == [int, str, int]:
                 self._add(schema.channels, station_id=entry[0], name=entry[1], id=entry[2])
         for channel in self._channels.keys() - self._ids("channels"):
-            self._add(schema.channels, id=channel, station_id=self._channels[channel], name=f"lost_channel_{channel}")
-            self.lost.add(f"the name of lost_channel_{channel}")
+            name = f"lost_channel_{channel}"
+            self._add(schema.channels, id=channel, station_id=self._channels[channel], name=name)
+            self.lost.add(_("the name of {name}", name=name))
 
     def _name_stations(self) -> None:
         for entry in self.pages.index(self._roots.get("sqlite_autoindex_stations_1", 0)):
@@ -152,8 +155,9 @@ class _Salvage:
             " UNION ".join(f"SELECT station_id FROM {name}" for name in (*owned, "runs", "logbook", "summaries"))
         )
         for station in {station for (station,) in owners} - self._ids("stations"):
-            self._add(schema.stations, id=station, name=f"lost_station_{station}")
-            self.lost.add(f"the name of lost_station_{station}")
+            name = f"lost_station_{station}"
+            self._add(schema.stations, id=station, name=name)
+            self.lost.add(_("the name of {name}", name=name))
 
     def _note_orphan(self, source: int, station: int, time: int, *, measured: bool) -> None:
         orphans = self._orphans.setdefault(source, _Orphans(station, time, measured))
@@ -162,7 +166,7 @@ class _Salvage:
 
     def _lost_batch(self, batch: int, station: int) -> int:
         self._add(schema.batches, id=batch, station_id=station, key=f"lost {batch}", kind="lost")
-        self.lost.add("the origin of some readings")
+        self.lost.add(_("the origin of some readings"))
         return batch
 
     def _records(self, *kinds: int) -> Iterator[tuple[int | None, list[Any]]]:

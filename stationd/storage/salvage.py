@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stationd.files import publish, sync_folder
+from stationd.messages import _
 from stationd.storage.database import Database, DatabaseError, remove_sqlite
 from stationd.storage.pages import Pages
 from stationd.storage.rebuild import rebuild
@@ -25,11 +26,11 @@ def recover(database: Database, progress: Callable[[], None] = lambda: None) -> 
     `progress` is called often. Without room for the new file this raises DatabaseError and changes nothing.
     """
     if (path := database.path) is None:
-        raise DatabaseError(f"{database.name} is not an SQLite file: restore a backup")
+        raise DatabaseError(_("{database} is not an SQLite file: restore a backup", database=database.name))
     building, built = _stages(path)
     with database.explaining(), database.writers_turn():
         database.close()
-        summary = "what could be read is in a new one"
+        summary: str = _("what could be read is in a new one")
         if not built.exists():
             remove_sqlite(building)
             try:
@@ -41,7 +42,7 @@ def recover(database: Database, progress: Callable[[], None] = lambda: None) -> 
                 remove_sqlite(building)
         kept = _set_aside(path)
         publish(built, path)
-    return Recovery(kept, f"the damaged database is kept as {kept}; {summary}")
+    return Recovery(kept, _("the damaged database is kept as {file}; {summary}", file=str(kept), summary=summary))
 
 
 def resume(database: Database, progress: Callable[[], None] = lambda: None) -> Recovery | None:
@@ -64,7 +65,13 @@ def _stages(path: Path) -> tuple[Path, Path]:
 
 def _need_room(path: Path, needed: int) -> None:
     if shutil.disk_usage(path.parent).free < needed:
-        raise DatabaseError(f"{path} is damaged, and recovering it needs {needed / 1e6:.0f} MB. Free some disk space")
+        raise DatabaseError(
+            _(
+                "{file} is damaged, and recovering it needs {size:.0f} MB. Free some disk space",
+                file=str(path),
+                size=needed / 1e6,
+            )
+        )
 
 
 def _set_aside(path: Path) -> Path:

@@ -10,6 +10,7 @@ from pathlib import Path
 from sqlalchemy import Connection, inspect
 
 from stationd.files import publish
+from stationd.messages import _
 from stationd.storage import schema
 from stationd.storage.database import Database, DatabaseError, DatabaseMissing, remove_sqlite
 from stationd.storage.older import FIRST_FORMAT, read_as_current
@@ -45,16 +46,29 @@ def ensure_current(database: Database) -> None:
             return
         if revision and not (revision.isdigit() and revision < schema.REVISION):
             raise DatabaseError(
-                f"{database.name} has format {revision}, from a newer stationd; this one knows up to "
-                f"{schema.REVISION}. It is left untouched. Upgrade stationd, or restore a backup"
+                _(
+                    "{database} has format {format}, from a newer stationd; this one knows up to {known}. "
+                    "It is left untouched. Upgrade stationd, or restore a backup",
+                    database=database.name,
+                    format=revision,
+                    known=schema.REVISION,
+                )
             )
         if not database.write and revision is None:
-            raise DatabaseMissing(f"{database.name} holds no data yet. `stationd run` or `stationd import` fills it")
+            raise DatabaseMissing(
+                _("{database} holds no data yet. `stationd run` or `stationd import` fills it", database=database.name)
+            )
         if not database.write and revision == FIRST_FORMAT:
             read_as_current(database.engine)
             return
         if not database.write:
-            raise DatabaseError(f"{database.name} has the older format {revision}. Start `stationd run` to upgrade it")
+            raise DatabaseError(
+                _(
+                    "{database} has the older format {format}. Start `stationd run` to upgrade it",
+                    database=database.name,
+                    format=revision,
+                )
+            )
         if revision is None:
             _create(connection)
         else:
@@ -88,14 +102,23 @@ def _backed_up(database: Database, connection: Connection, revision: str) -> Ite
         taken = inspect(connection).get_schema_names()
         name = next(name for ending in endings if (name := f"format_{revision}{ending}") not in taken)
         _copy_schema(connection, name, revision)
-        kept = f"the schema {name}"
+        kept = _("the schema {name}", name=name)
     try:
         yield
     except BaseException:
         if file:
             file.unlink()
         raise
-    log.info("%s is upgraded to format %s. Format %s is kept in %s", database.name, schema.REVISION, revision, kept)
+    formats = {"new": schema.REVISION, "old": revision}
+    log.info(
+        "%s",
+        _(
+            "{database} is upgraded to format {new}. Format {old} is kept in {place}",
+            database=database.name,
+            place=kept,
+            **formats,
+        ),
+    )
 
 
 def _copy_file(path: Path, target: Path) -> None:

@@ -31,7 +31,7 @@ def minute(number):
 def polls(minutes, clock="boot", *, off=0, step=60, channels=("ghi", "dhi"), **fields):
     """Each reading tells its true minute. `off` is the error of the clock, in seconds."""
     return [
-        Poll("daq", int(minute(n)) + off, step, clock, readings={c: (300.0 + n, "", 0) for c in channels}, **fields)
+        Poll("daq", int(minute(n)) + off, step, clock, readings=dict.fromkeys(channels, (300.0 + n, "", 0)), **fields)
         for n in minutes
     ]
 

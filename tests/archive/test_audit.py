@@ -134,9 +134,7 @@ def test_many_faults_at_once_in_small_pieces_on_postgresql_beside_another_statio
     before = contents(station)
     for statement, _code in DERIVABLE:
         damage(station, statement.replace("(99,", f"({100 + len(statement)},"))
-    neighbour = fill(
-        station_in(tmp_path / "b", database, FILE + PELOTAS.replace("test", "b"))
-    )
+    neighbour = fill(station_in(tmp_path / "b", database, FILE + PELOTAS.replace("test", "b")))
     assert problems(station)
     assert not problems(neighbour)
     assert report(station, "--repair").keys() == {"repaired"}
@@ -217,4 +215,9 @@ def test_a_station_that_the_first_release_harmed_is_healed(tmp_path):
     assert [raws(station)[n] for n in (4, 5, 6)] == [304, 305, 306]
     assert list(raws(station, "air")) == [*range(10), 15]
     assert {reason for _channel, _time, reason in aside(station)} == {WITHDRAWN}
-    assert sorted(gap[:3] for gap in gaps(station)) == [("daq", 1, 3), ("daq", 7, 9), ("daq", 10, 20), ("logger", 10, 15)]
+    assert sorted(gap[:3] for gap in gaps(station)) == [
+        ("daq", 1, 3),
+        ("daq", 7, 9),
+        ("daq", 10, 20),
+        ("logger", 10, 15),
+    ]

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stationd.acquisition.entries import BUSY, Move, Records
+from stationd.acquisition.recording import record
 from stationd.archive import Archive
 from stationd.archive.repair import MOVED_AWAY, retime, withdraw
 from stationd.flags import Flag
@@ -18,7 +19,7 @@ from stationd.storage.aside import IN_THE_FUTURE, SLOT_TAKEN, WITHDRAWN
 from stationd.storage.balance import NOT_COLLECTED
 from stationd.storage.gaps import NOT_RUNNING
 from stationd.storage.settle import covered, explain_loss
-from tests.archive.books import aside, failed, gaps, imported, minute, polls, problems, raws, records, station_in
+from tests.archive.books import FILE, aside, failed, gaps, imported, minute, polls, problems, raws, records, station_in
 from tests.storage.filled import put
 from tests.support import cli
 
@@ -169,10 +170,7 @@ def test_a_cause_keeps_its_parameters_for_other_languages(tmp_path, database):
 
 @pytest.mark.parametrize("poll", ["plain", "after another writer"])
 def test_a_plain_poll_asks_only_for_its_window(tmp_path, poll):
-    from stationd.acquisition.recording import record
-
-    text = "instruments: {daq: {driver: file, interval: 1min}}\nchannels: {ghi: {quantity: ghi, instrument: daq, input: a}}"
-    station, asked = station_in(tmp_path, text=text), []
+    station, asked = station_in(tmp_path, text=FILE.partition("  hourly")[0]), []
     with Archive(station, write=True) as archive:
         for number in range(4):
             if number == 3 and poll != "plain":
@@ -181,7 +179,8 @@ def test_a_plain_poll_asks_only_for_its_window(tmp_path, poll):
             with archive.store.transaction(write=True) as tx:
                 asked.clear()
                 tx.points.bulk.raw.set_trace_callback(asked.append)
-                record(tx, station, polls([number], channels=["ghi"]))
+                record(tx, station, polls([number]))
+                tx.points.bulk.raw.set_trace_callback(None)
     if poll == "plain":
         assert [query.partition("FROM ")[2].split()[0] for query in asked if query.startswith("SELECT")] == ["points"]
     else:

@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from stationd.cli.common import DATA, Config, From, Json, To, load, period, print_json, print_table, progress_bar
+from stationd.messages import _, decimal
 
 PANEL = DATA
 FIGURES = ("samples", "changed", "mean_change", "largest_change", "flags_changed")
@@ -29,21 +30,21 @@ def command(
         return
     print_table(
         [
-            "channel",
-            ">samples",
-            ">would change" if dry_run else ">changed",
-            ">mean",
-            ">largest",
-            "unit",
-            ">flags changed",
+            _("channel"),
+            ">" + _("samples"),
+            ">" + _("would change") if dry_run else ">" + _("changed"),
+            ">" + _("mean"),
+            ">" + _("largest"),
+            _("unit"),
+            ">" + _("flags changed"),
         ],
         [
             (
                 name,
                 e.samples,
                 e.changed,
-                f"{e.mean_change:+.4g}",
-                f"{e.largest_change:+.4g}",
+                decimal(f"{e.mean_change:+.4g}"),
+                decimal(f"{e.largest_change:+.4g}"),
                 station.channels[name].unit,
                 e.flags_changed,
             )
@@ -51,4 +52,4 @@ def command(
         ],
     )
     if dry_run:
-        print("Nothing was changed.")
+        print(_("Nothing was changed."))

@@ -12,7 +12,7 @@ START = at("2026-03-01 14:50")
 
 
 def polls(minutes, clock="boot", **fields):
-    readings = [{name: (300.0 + n, "", 0) for name in ("ghi", "dhi")} for n in minutes]
+    readings = [dict.fromkeys(("ghi", "dhi"), (300.0 + n, "", 0)) for n in minutes]
     return [
         Poll("daq", START + 60 * n, 60, clock, readings=one, **fields) for n, one in zip(minutes, readings, strict=True)
     ]
