@@ -22,6 +22,18 @@ def distinct(values: NDArray[Any]) -> Ints:
     return ordered[first]
 
 
+def reduce_ranges(function: np.ufunc, values: Any, first: Ints, last: Ints, empty: float = 0) -> Any:
+    """The function over each `values[first:last]`.
+
+    Each range is reduced by itself, unlike a difference of running sums, so its result is the same in any batch.
+    """
+    if not len(first):
+        return values[:0]
+    padded = np.append(values, np.zeros(1, values.dtype))
+    reduced = function.reduceat(padded, np.column_stack([first, last]).ravel())[::2]
+    return np.where(last > first, reduced, empty)
+
+
 class Doubt(IntFlag):
     """What was known against a reading when it was taken. Stored, so the numbers never change."""
 

@@ -6,19 +6,17 @@ from typing import Any
 import numpy as np
 
 from stationd.periods import DAY, HOUR
-from stationd.processing.filling import lost_in_gaps
+from stationd.processing.filling import Incomplete
 from stationd.quantities import QUANTITIES, Quantity
-from stationd.radiometry.arrays import ratio
-from stationd.radiometry.clearsky import Course, daily_course
 from stationd.radiometry.sun import Site, is_sunlit, sun_at
-from stationd.series import Array, Ints, Series, Timed
+from stationd.series import Array, Ints, Series, Timed, reduce_ranges
+
+__all__ = ["MIN_COVERAGE", "Means", "means", "periods_between", "reduce_ranges"]
 
 MIN_COVERAGE = 0.9
 """The share of a period that samples must cover for it to have a total. For what the sun drives, it is the share of
 the period's extraterrestrial irradiation."""
 _MIN_WEATHER_COVERAGE = 0.5
-_WHOLE = 0.995
-"""Above this share, what is left may be only the difference between a sum and an integral."""
 
 
 @dataclass(frozen=True)
@@ -153,9 +151,10 @@ def _of_sunlight(
     partial = np.flatnonzero(lacking)
     sun = sun_at(site, periods.time[partial], periods.span[partial])
     dark, partial = partial[~sun.up], partial[sun.up]
-    if len(partial):
-        sunlit[partial], lost = _missing(groups, partial, by_day, site, kind)
-        total[partial] += lost
+    if len(partial) and kind.follows:
+        incomplete = Incomplete.of(site, periods[partial], samples, by_day, groups.first[partial], groups.last[partial])
+        sunlit[partial] = incomplete.sunlit_coverage()
+        total[partial] += incomplete.lost(kind.follows)
         # A period shorter than a day keeps its night: a mean at night is what the sensor read.
         mean = mean.copy()
         mean[partial] = ((total + over(amount - by_day)) / hours)[partial]
@@ -165,53 +164,6 @@ def _of_sunlight(
     whole = np.where(enough, whole, np.nan)
     enough[dark] = True
     return sunlit, whole, np.where(enough, total, np.nan)
-
-
-def _missing(groups: _Groups, chosen: Ints, amount: Array, site: Site, kind: Quantity) -> tuple[Array, Array]:
-    """For the chosen periods: the share of their sunlight that has samples, and what the rest would have added."""
-    assert kind.follows
-    count = groups.last[chosen] - groups.first[chosen]
-    rows = np.repeat(groups.first[chosen] - (np.cumsum(count) - count), count) + np.arange(count.sum())
-    samples, periods, amount = groups.samples[rows], groups.periods[chosen], amount[rows]
-    last = np.cumsum(count)
-    first = last - count
-
-    def over(values: Array) -> Any:
-        return reduce_ranges(np.add, values, first, last)
-
-    sun, of_periods = sun_at(site, samples.time, samples.span), sun_at(site, periods.time, periods.span)
-    sunlit = over(sun.horizontal * samples.step) / (of_periods.horizontal * periods.span)
-
-    def lost_by(course: Course) -> Array:
-        weight = daily_course(site, course, samples.time, samples.span) * samples.step
-        possible = daily_course(site, course, periods.time, periods.span) * periods.span
-        absent = np.where(over(weight) > _WHOLE * possible, 0, possible - over(weight))
-        lost: Array = np.nan_to_num(ratio(over(amount), over(weight))) * absent
-        for at in np.flatnonzero((periods.span >= DAY - HOUR) & (absent > 0)):
-            own = slice(first[at], last[at])
-            bounds = int(periods.time[at] - periods.span[at]), int(periods.time[at])
-            lost[at] = lost_in_gaps(site, course, samples[own], amount[own], weight[own], bounds, absent[at])
-        return lost
-
-    lost = lost_by(kind.follows)
-    if kind.follows == "global":
-        # A gap under a low sun is taken as dimmer than its neighbours, but none is taken as clearer.
-        lost = np.minimum(lost, lost_by("extraterrestrial"))
-    if kind.adds == "sum":
-        lost = np.clip(lost, 0, np.maximum(of_periods.daylight - over(sun.sunlit * samples.step) / HOUR, 0))
-    return np.where(sunlit > _WHOLE, 1, sunlit), lost
-
-
-def reduce_ranges(function: np.ufunc, values: Any, first: Ints, last: Ints, empty: float = 0) -> Any:
-    """The function over each `values[first:last]`.
-
-    Each range is reduced by itself, unlike a difference of running sums, so its result is the same in any batch.
-    """
-    if not len(first):
-        return values[:0]
-    padded = np.append(values, np.zeros(1, values.dtype))
-    reduced = function.reduceat(padded, np.column_stack([first, last]).ravel())[::2]
-    return np.where(last > first, reduced, empty)
 
 
 def _share(part: Array | Ints, whole: Array) -> Array:

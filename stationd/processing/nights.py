@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -48,9 +49,15 @@ def spill(station: Station) -> int:
 
 def solar_midnights(site: Site, start: int, end: int) -> Ints:
     """From the last at or before `start` to the first after `end`."""
-    mean: Array = np.arange(start // DAY - 1, end // DAY + 4, dtype=np.float64) * DAY - site.longitude / 360 * DAY
-    true = np.rint(mean - ephemeris(mean)[1] / (2 * np.pi) * DAY).astype(np.int64)
-    return true[np.searchsorted(true, start, "right") - 1 : np.searchsorted(true, end, "right") + 1]
+    near = _midnights(site.longitude, start // DAY - 1, end // DAY + 4)
+    return near[np.searchsorted(near, start, "right") - 1 : np.searchsorted(near, end, "right") + 1]
+
+
+@lru_cache(8)  # every poll of a day asks the same
+def _midnights(longitude: float, first_day: int, last_day: int) -> Ints:
+    mean: Array = (np.arange(first_day, last_day, dtype=np.float64) - longitude / 360) * DAY
+    true: Ints = np.rint(mean - ephemeris(mean)[1] / (2 * np.pi) * DAY).astype(np.int64)
+    return true
 
 
 def closes_a_round(times: Timed, midnights: Ints) -> Mask:

@@ -27,7 +27,8 @@ def trials(site, step, times, columns, dates):
     light = sun.horizontal.reshape(grid.shape)
     complete = (rows.notna().all(axis=1).to_numpy() | ~sun.up).reshape(grid.shape).all(axis=1)
     share = light / light.sum(axis=1, keepdims=True)
-    brighter = (share[:, None, :] * (share[:, None, :] >= share[:, :, None])).sum(axis=2)
+    order = np.argsort(-share)
+    brighter = np.take_along_axis(np.take_along_axis(share, order, 1).cumsum(axis=1), np.argsort(order), 1)
     gaps = {"dawn": share.cumsum(axis=1) < 0.099, "noon": brighter < 0.099}
     spans, days = np.full(grid.size, step), Timed(ends, ends * 0 + DAY, ends * 0 + DAY)
     for quantity, column in rows.items():
