@@ -1,10 +1,11 @@
 import shutil
 import textwrap
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
-from stationd.cli.common import STUDY, Config, Json, print_json
+from stationd.cli.common import STUDY, Config, Json, load, print_json
 from stationd.errors import UsageError
 from stationd.messages import N_, _
 
@@ -31,6 +32,8 @@ def command(
     from stationd.config.problems import suggest
     from stationd.methods import catalog
 
+    with suppress(UsageError):
+        load(config)  # for its language alone
     rows = [row for row in catalog() if name in (None, row["name"])]
     if not rows:
         raise UsageError(
