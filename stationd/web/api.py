@@ -1,7 +1,7 @@
 """The JSON API. Each function answers one request, in a worker thread."""
 
 from stationd.errors import UsageError
-from stationd.messages import _, language, translate
+from stationd.messages import _, language
 from stationd.monitor.accepting import is_accepted
 from stationd.monitor.ring import logged_ring_plans, ring_plans
 from stationd.periods import DAY, MONTH
@@ -11,7 +11,7 @@ from stationd.web.charts import chart, peak_time
 from stationd.web.days import days
 from stationd.web.findings import findings_asked
 from stationd.web.languages import shown
-from stationd.web.logbook import entries, entry_json
+from stationd.web.logbook import entries, entry_json, titled
 from stationd.web.overview import describe, now_json, present
 from stationd.web.query import YEAR, Answer, Call
 
@@ -46,10 +46,7 @@ def explanation(call: Call) -> Answer:
     peak = "from" in query and "time" not in query
     time = peak_time(call.archive, name, *query.period(call.now, DAY, YEAR)) if peak else query.time("time")
     account = explain(call.archive, name, time)
-    account["notes"] = [translate(note) for note in account["notes"]]
-    if (calibration := account["calibration"]) and calibration.get("problem"):
-        calibration["problem"] = translate(calibration["problem"])
-    return account | {"peak": peak}
+    return account | {"peak": peak, "logbook": [titled(entry) for entry in account["logbook"]]}
 
 
 def found(call: Call) -> Answer:

@@ -14,6 +14,7 @@ from stationd.periods import DAY, HOUR, MINUTE, edges
 from stationd.processing.calibration import calibrate
 from stationd.radiometry.clearsky import ineichen
 from stationd.radiometry.sun import sun_at
+from stationd.results.export import unit_of
 from stationd.series import Ints
 from stationd.storage.gaps import Gap
 from stationd.storage.points import Stored
@@ -25,8 +26,6 @@ MOST_HOURS = 1_000_000
 """Hours × channels in one request."""
 MOST_GAPS = 500
 
-_CONVERTING = ("thermistor", "platinum")
-"""Corrections that start from another unit than the channel's."""
 _WIDTHS = (1, 2, 5, 10, 20, 30, *(MINUTE * n for n in (1, 2, 5, 10, 15, 30)), HOUR, 2 * HOUR, 3 * HOUR, DAY)
 
 
@@ -59,7 +58,7 @@ def chart(archive: Archive, names: Sequence[str], start: int, end: int, points: 
     return {
         "from": start,
         "to": end,
-        "channels": {name: {"unit": _unit(archive, name), **curve(station.channels[name])} for name in names},
+        "channels": {name: {"unit": unit_of(archive, name), **curve(station.channels[name])} for name in names},
         "extraterrestrial": extraterrestrial,
         "gaps": [_gap(gap) for gap in sorted(gaps, key=lambda gap: gap.start_time - gap.end_time)[:MOST_GAPS]],
         "clear_sky": clear_sky,
@@ -102,12 +101,6 @@ def _bins(station: Station, start: int, end: int, width: int) -> Ints:
     return np.append(days[: -1 : width // DAY], days[-1])
 
 
-def _unit(archive: Archive, name: str) -> str:
-    """That of an `other` channel may be known only from its readings."""
-    channel = archive.station.channels[name]
-    return channel.unit or channel.unit_given("".join(archive.latest([name])[name].unit))
-
-
 def _samples(stored: Stored) -> dict[str, Any]:
     curve = {"resolution": 0, "time": stored.time, "step": stored.step, "value": stored.value}
     return curve | {"span": stored.span, "flags": _named(stored.flags)}
@@ -131,8 +124,8 @@ def _directions(archive: Archive, name: str, start: int, end: int, width: int, h
 def _raw(channel: Channel, stored: Stored, bounds: Ints | None = None) -> dict[str, Any]:
     """The readings; and what their calibration alone makes of them, where that is in the channel's unit."""
     curves = {"raw": stored.raw}
-    converting = any(step.method.name in _CONVERTING for step in channel.corrections)
-    if channel.instrument and channel.kind.unit and not converting:
+    units = {channel.calibrated_unit(time) for time in (*stored.middle[:1], *stored.middle[-1:])}
+    if channel.instrument and channel.kind.unit and units == {channel.unit}:
         calibrated = calibrate(channel, stored)[0]
         curves["calibrated"] = (
             calibrated if bounds is None else np.where(np.isnan(stored.series.usable()), np.nan, calibrated)

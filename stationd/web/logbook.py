@@ -51,7 +51,11 @@ Form = TypeVar("Form", bound=Signed)
 
 
 def entry_json(entry: LogEntry) -> dict[str, Any]:
-    return entry.as_json() | {"title": _(KINDS.get(entry.kind, entry.kind))}
+    return titled(entry.as_json())
+
+
+def titled(entry: dict[str, Any]) -> dict[str, Any]:
+    return entry | {"title": _(KINDS.get(entry["kind"], entry["kind"]))}
 
 
 def entries(call: Call) -> Answer:

@@ -2,11 +2,13 @@
 
 import socket
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 import httpx
 import pytest
 
+from stationd.storage import postgresql
 from stationd.web import access, app, download, server
 from tests.support import eventually, write_station
 from tests.web.serving import STATION, filled_station, serving
@@ -72,6 +74,20 @@ def test_downloads_that_are_never_read_are_few_at_a_time_and_are_dropped(tmp_pat
         for _ in range(3):  # more than have room at once
             eventually(lambda: connect(stack, web, request).recv(12).endswith(b"200"))
         eventually(lambda: not web.server.server_state.tasks)
+
+
+@pytest.mark.postgresql
+def test_a_frozen_database_is_an_error_on_the_page_until_it_thaws(tmp_path, postgres, monkeypatch):
+    with serving(filled_station(tmp_path, database=f"{postgres.new_database()}&connect_timeout=2")) as web:
+        assert web.api("series")["channels"]["ghi"]["time"]
+        with monkeypatch.context() as patch, postgres.frozen(), ThreadPoolExecutor() as pool:
+            patch.setattr(postgresql, "QUIET", 0.2)
+            paths = ("api/series", "api/now", "healthz", "", "api/station")
+            answers = list(pool.map(web.client.get, paths))
+        assert [answer.status_code for answer in answers] == [503, 200, 503, 200, 200]
+        assert "stopped answering" in answers[0].json()["error"]
+        assert "postgresql://" in answers[1].json()["database_error"]
+        assert web.api("now")["database_error"] == ""
 
 
 def test_wrong_passwords_wait_ever_longer_but_a_known_browser_does_not(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 // The dialog that follows one value from its reading to its result.
 
 import { $, _, element, fill, labelOf, latestOnly, number, precise, prose, texts, unitName } from "./common.js";
+import { describeEntry } from "./logbook.js";
 import { moment, unix } from "./time.js";
 
 const amount = (value, unit) => `${precise(value)} ${unitName(unit ?? "")}`;
@@ -37,7 +38,7 @@ function show(account) {
     calibration &&
       step(
         _("Calibration"),
-        calibrated(calibration, reading.raw, unit),
+        calibrated(calibration, reading.raw, calibration.unit || unit),
         listed(Object.entries(calibration.settings ?? {})),
         calibration.sensor,
       ),
@@ -50,6 +51,7 @@ function show(account) {
         flag.left_out && _("Left out of means and fits."),
       ),
     ),
+    ...account.logbook.map((entry) => step(`${_("Logbook")} #${entry.id}`, describeEntry(entry), entry.author)),
     step(
       _("Sun"),
       _("zenith {zenith}°, azimuth {azimuth}°", { zenith: number(sun.zenith, 2), azimuth: number(sun.azimuth, 2) }),
