@@ -23,6 +23,7 @@ from stationd.monitor.findings.history import from_saved
 from stationd.monitor.findings.model import Finding
 from stationd.monitor.health import Health, InstrumentHealth, Problem, format_age, stored_health
 from stationd.periods import HOUR, MINUTE, day_start, iso, local, parse_interval
+from stationd.quantities import QUANTITIES
 from stationd.storage import network
 from stationd.storage.network import Listed
 from stationd.storage.store import Store
@@ -48,6 +49,7 @@ class Row:
     curve: dict[int, float]
     """Today's means of that channel, by the start of the hour."""
     day_start: int
+    curve_unit: str = ""
 
     @property
     def ok(self) -> bool:
@@ -74,6 +76,7 @@ class _Outline:
     polled: dict[str, int]
     """The intervals of the instruments that are polled."""
     curve_channel: str
+    curve_unit: str
 
 
 class Network:
@@ -117,7 +120,7 @@ class Network:
                     silent = bool(findings) and findings[0].evidence.get("code") == "station_silent"
                     share = _completeness(outline, stored, now - start)
                     seen = one.name, outline.zone, one.last_reading, silent, share, findings
-                    rows.append(Row(*seen, outline.curve_channel, curves[one.id], midnight))
+                    rows.append(Row(*seen, outline.curve_channel, curves[one.id], midnight, outline.curve_unit))
         return sorted(rows, key=lambda row: row.name.casefold())
 
     def station(self, name: str) -> Station:
@@ -202,7 +205,9 @@ def _outline(recipe: str) -> _Outline:
     def rank(name: str) -> tuple[bool, bool]:
         return channels[name].get("quantity") != "ghi", str(channels[name].get("primary")).lower() != "true"
 
-    return _Outline(_zone(tree["station"].get("timezone")), measured, polled, min(channels, key=rank, default=""))
+    drawn = min(channels, key=rank, default="")
+    quantity = QUANTITIES.get(channels.get(drawn, {}).get("quantity"), QUANTITIES["other"])
+    return _Outline(_zone(tree["station"].get("timezone")), measured, polled, drawn, quantity.unit)
 
 
 _interval = lru_cache(64)(parse_interval)

@@ -17,7 +17,7 @@ from stationd.series import Array, Ints
 from stationd.simulation.servers import LOGGER_HISTORY, Simulation
 from stationd.simulation.signals import logger_unit, sky_over
 from stationd.storage.catalog import Source
-from stationd.storage.logbook import Gap
+from stationd.storage.gaps import NOT_RUNNING, Gap
 
 DAYS = 30
 NOISE = 0.1
@@ -92,10 +92,8 @@ class Demo:
                 own = times[times < self.now - (LOGGER_HISTORY + 1) * MINUTE] if instrument.is_logger else times
                 span = MINUTE if instrument.is_logger else 0
                 if age == POWER_CUT and not instrument.is_logger:
-                    cut = Gap(
-                        name, "", start + 600 * MINUTE, start + 840 * MINUTE, MINUTE, "stationd was not running", batch
-                    )
-                    tx.logbook.add_gap(cut)
+                    cut = Gap(name, "", start + 10 * HOUR, start + 14 * HOUR, MINUTE, _(NOT_RUNNING), batch)
+                    tx.gaps.add(cut)
                     own = own[(own < cut.start_time) | (own >= cut.end_time)]
                 for channel in self.station.channels_of(name) if len(own) else ():
                     unit = logger_unit(channel) if instrument.is_logger else "V"

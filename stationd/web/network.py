@@ -14,5 +14,7 @@ def _row(row: Row) -> dict[str, Any]:
     """As `status --network` gives it, with the means of today's hours."""
     first = row.day_start - row.day_start % HOUR
     means = (row.curve.get(first + hour * HOUR) for hour in range(24))
-    curve = {"channel": row.curve_channel, "from": first, "values": [mean and round(mean, 1) for mean in means]}
-    return row.as_json() | {"curve": curve}
+    values = [mean and round(mean, 1) for mean in means]
+    return row.as_json() | {
+        "curve": {"channel": row.curve_channel, "unit": row.curve_unit, "from": first, "values": values}
+    }

@@ -1,3 +1,4 @@
+import re
 import sqlite3
 from contextlib import closing
 
@@ -60,7 +61,8 @@ def test_a_finding_is_accepted_once_and_only_as_the_server_found_it(tmp_path):
 def test_a_move_of_the_ring_sets_the_next_and_nothing_but_the_logbook_changes(tmp_path):
     def others():
         with closing(sqlite3.connect(web.source.archive.store.database.path)) as connection:
-            return [line for line in connection.iterdump() if "logbook" not in line]
+            # The station's own row counts every write transaction.
+            return {line for line in connection.iterdump() if not re.match('INSERT INTO "(logbook|stations)"', line)}
 
     with serving(filled_station(tmp_path, WRITABLE)) as web:
         web.client.auth = ("", "sol")
@@ -71,7 +73,7 @@ def test_a_move_of_the_ring_sets_the_next_and_nothing_but_the_logbook_changes(tm
         assert "ring_due" in [problem["code"] for problem in web.api("now")["health"]["problems"]]
         post(web, "logbook", {"kind": "ring"})
         assert web.api("ring")["rings"][0]["due"] > "2024-03-20"
-        assert (web.api("now")["health"]["problems"], others()) == ([], before)
+        assert (web.api("now")["health"]["problems"], others() ^ before) == ([], set())
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,11 @@
 // The network page: a row for each station, with those that need attention first.
 
-import { $, _, element, fill, get, number, percent, prose } from "./common.js";
+import { $, _, element, fill, get, number, percent, prose, unitName } from "./common.js";
 import { ago, unix } from "./time.js";
 
 const REFRESH = 30; // seconds
 const COMPLETE = 0.98;
+const FULL_SUN = 1100; // W/m²
 const FINDINGS_NAMED = 2;
 
 let network, timer;
@@ -16,16 +17,16 @@ function shape(tag, attributes, ...children) {
   return made;
 }
 
-// From midnight to midnight at the station. Each has its own scale, so the peak is written beside it.
-function curve({ values, channel }) {
+// From midnight to midnight at the station. Irradiances share a scale, so that stations can be compared.
+function curve({ values, channel, unit }) {
   const known = values.filter((value) => value != null);
   const [low, high] = [Math.min(0, ...known), Math.max(...known)];
-  const y = (value) => (29 - (27 * (value - low)) / (Math.max(high, 20) - low)).toFixed(1);
+  const y = (value) => (29 - (27 * (value - low)) / (Math.max(high, unit === "W/m2" ? FULL_SUN : 1) - low)).toFixed(1);
   // A missing hour breaks the line.
   const step = (value, hour) =>
     value == null ? "" : `${values[hour - 1] == null ? "M" : "L"}${5 * hour + 2.5} ${y(value)}h0`;
   const drawing = shape("svg", { viewBox: "0 0 120 30" }, shape("path", { d: values.map(step).join("") }));
-  const made = element("span.curve", drawing, element("span.quiet", known.length > 0 && number(high, 0)));
+  const made = element("span.curve", drawing, element("span.quiet", known.length > 0 && `${number(high, 0)} ${unitName(unit)}`));
   return Object.assign(made, { title: channel });
 }
 

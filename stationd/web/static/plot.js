@@ -266,7 +266,7 @@ function axisTitle({ ownAxis, unit, per, drawn, label }) {
   const blanks = { unit: unitName(unit), width: per };
   if (ownAxis) return `${label} (${blanks.unit})`;
   if (!per) return blanks.unit || label;
-  return drawn === "bars" ? _("{unit} in {width}", blanks) : _("{unit}, means of {width}", blanks);
+  return drawn === "bars" ? _("{unit} in {width}", blanks) : _("degrees, means of {width}", blanks);
 }
 
 // A mean is stamped at its interval's end, and drawn at the middle.
