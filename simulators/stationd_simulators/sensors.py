@@ -1,4 +1,4 @@
-"""Sensors: from the weather to volts. Every function takes numbers or arrays."""
+"""Sensors: from the weather to volts or ohms. Every function takes numbers or arrays."""
 
 from typing import Literal
 
@@ -23,6 +23,26 @@ def li200(irradiance: ArrayLike, temperature: ArrayLike, sensitivity: float) -> 
 def lm35(temperature: ArrayLike) -> Array:
     """10 mV/°C, between -55 and 150 °C."""
     return 0.01 * np.clip(np.asarray(temperature, dtype=np.float64), -55, 150)
+
+
+def black_body(temperature: ArrayLike) -> Array:
+    """W/m² that a body radiates at this °C."""
+    return 5.670374419e-8 * (np.asarray(temperature, dtype=np.float64) + 273.15) ** 4
+
+
+def thermistor(temperature: ArrayLike, a: float, b: float, c: float) -> Array:
+    """Ohms at this °C, such that 1/T = a + b ln R + c ln³ R."""
+    excess = 1 / (np.asarray(temperature, dtype=np.float64) + 273.15) - a
+    logarithm = excess / b
+    for _ in range(8):  # Newton's method
+        logarithm = logarithm - (b * logarithm + c * logarithm**3 - excess) / (b + 3 * c * logarithm**2)
+    return np.asarray(np.exp(logarithm))
+
+
+def platinum(temperature: ArrayLike, nominal: float, a: float, b: float, c: float) -> Array:
+    """Ohms at this °C, by the Callendar-Van Dusen equation."""
+    t = np.asarray(temperature, dtype=np.float64)
+    return np.asarray(nominal * (1 + a * t + b * t**2 + np.where(t < 0, c * (t - 100) * t**3, 0)))
 
 
 def shadow_ring(

@@ -1,5 +1,6 @@
 """Reads the `instruments:` section, and finds each driver."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -13,6 +14,7 @@ from stationd.config.model import Instrument
 from stationd.config.problems import Report, Where, keys_of, suggest
 from stationd.config.sections import Timing
 from stationd.config.values import expand
+from stationd.messages import _, message_of, translate
 from stationd.periods import DAY, format_duration
 from stationd_drivers import Driver
 
@@ -29,12 +31,16 @@ def find_driver(tree: Mapping[str, Any], where: Where, report: Report) -> type[D
     if name == FILE or not isinstance(name, str):
         return None
     if name not in installed_drivers():
-        report.error((*where, "driver"), f'"{name}" is not a driver. {suggest(name, [*installed_drivers(), FILE])}')
+        hint = suggest(name, [*installed_drivers(), FILE])
+        report.error((*where, "driver"), _('"{name}" is not a driver. {hint}', name=name, hint=hint))
         return None
     try:
         driver: type[Driver[Any, Any]] = installed_drivers()[name].load()
     except Exception as error:  # another package's code, which may fail in any way
-        report.error((*where, "driver"), f'the driver "{name}" is installed but cannot be loaded: {error}')
+        report.error(
+            (*where, "driver"),
+            _('the driver "{name}" is installed but cannot be loaded: {cause}', name=name, cause=str(error)),
+        )
         return None
     return driver
 
@@ -44,7 +50,7 @@ def read_instrument(
 ) -> Instrument | None:
     """The instrument, as yet without its channels."""
     where = ("instruments", name)
-    what = f"the driver {tree['driver']}" if "driver" in tree else "an instrument"
+    what = _("the driver {name}", name=str(tree["driver"])) if "driver" in tree else _("an instrument")
     own = keys_of(driver.settings_model) if driver else [] if tree.get("driver") == FILE else list(tree)
     timing = report.validate(Timing, tree, where, what, [*keys_of(FileSettings), *own])
     theirs = {key: value for key, value in tree.items() if key not in own}
@@ -55,7 +61,7 @@ def read_instrument(
             try:
                 tree = tree | {key: expand(tree[key])}
             except ValueError as error:
-                report.error((*where, key), str(error))
+                report.error((*where, key), message_of(error))
                 return None
         settings = report.validate(driver.settings_model, tree, where, what, [*keys_of(Timing), *keys_of(FileSettings)])
     if not timing or not files or (driver and not settings):
@@ -64,11 +70,13 @@ def read_instrument(
         name, timing.driver, timing.interval, timing.clock, timing.set_clock, files, driver, settings, {}
     )
     if driver and timing.interval > DAY:
-        report.error((*where, "interval"), "only files can be monthly: an instrument is polled every 1s to 1d")
+        report.error((*where, "interval"), _("only files can be monthly: an instrument is polled every 1s to 1d"))
     if timing.set_clock and driver and not instrument.is_logger:
-        report.error((*where, "set_clock"), "only a logger has a clock that stationd can set. Remove this line")
+        report.error((*where, "set_clock"), _("only a logger has a clock that stationd can set. Remove this line"))
     if instrument.is_logger and timing.clock is None:
-        report.warn(where, f"no `clock:`, so the logger's clock is taken to keep {report.context['zone']}")
+        report.warn(
+            where, _("no `clock:`, so the logger's clock is taken to keep {zone}", zone=str(report.context["zone"]))
+        )
     return instrument
 
 
@@ -78,16 +86,21 @@ def connect_inputs(instrument: Instrument, inputs: Mapping[str, BaseModel], repo
     instrument = replace(instrument, inputs=inputs)
     if instrument.polled:
         try:
-            duration = instrument.new_driver().duration()
+            driver = instrument.new_driver()
         except ValueError as error:
-            report.error(where, str(error))
+            report.error(where, translate(message_of(error)))
         else:
-            if duration > instrument.interval:
+            for doubt in driver.doubts():
+                report.warn(where, translate(doubt))
+            if driver.duration() > instrument.interval:
                 report.warn(
                     where,
-                    f"a scan takes about {duration:.1f} s, more than the interval of "
-                    f"{format_duration(instrument.interval)}, so some slots will be gaps. "
-                    "Lengthen the interval or shorten the scan (nplc)",
+                    _(
+                        "a scan takes about {seconds:.1f} s, more than the interval of {interval}, "
+                        "so some slots will be gaps. Lengthen the interval or shorten the scan (nplc)",
+                        seconds=driver.duration(),
+                        interval=format_duration(instrument.interval),
+                    ),
                 )
     return instrument
 
@@ -95,7 +108,12 @@ def connect_inputs(instrument: Instrument, inputs: Mapping[str, BaseModel], repo
 def without_secrets(tree: Mapping[str, Any], driver: type[Driver[Any, Any]] | None) -> dict[str, Any]:
     fields = driver.settings_model.model_fields if driver else {}
     secret = {field.alias or name for name, field in fields.items() if _holds_secret(field.annotation)}
-    return {key: value for key, value in tree.items() if key not in secret}
+    return {key: _without_login(value) for key, value in tree.items() if key not in secret}
+
+
+def _without_login(value: Any) -> Any:
+    """An address may be typed as http://user:password@host."""
+    return re.sub(r"(?s)(?<=://).*@", "", value) if isinstance(value, str) else value
 
 
 def _holds_secret(annotation: Any) -> bool:

@@ -12,6 +12,7 @@ from stationd.config.sections import DIMENSIONS
 from stationd.errors import StationdError
 from stationd.formats.readers import ColumnNotFound, ReadOptions, Table, open_table
 from stationd.formats.readers.table import fold
+from stationd.messages import _
 from stationd.periods import DAY
 from stationd.series import Array
 from stationd.units import find_unit
@@ -40,8 +41,11 @@ class Replay:
         times = np.concatenate([np.empty(0), *(chunk.time / 1000 for chunk in chunks)])
         if "ghi" not in columns or len(stamps := np.unique(times)) < 2:
             raise StationdError(
-                f"{path}: to be replayed, a file needs two rows or more, and a column named ghi or global, "
-                "in W/m2 or a unit of energy"
+                _(
+                    "{path}: to be replayed, a file needs two rows or more, and a column named ghi or global, "
+                    "in W/m2 or a unit of energy",
+                    path=str(path),
+                )
             )
         order = np.argsort(times, kind="stable")
         self._times, values = times[order], np.concatenate([chunk.values for chunk in chunks])[order]

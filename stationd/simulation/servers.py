@@ -1,5 +1,6 @@
 """Serves each of a station's instruments at the address that its file gives."""
 
+import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -9,12 +10,13 @@ from typing import Any, Self
 
 from stationd.config import Instrument, Station
 from stationd.errors import StationdError, UsageError
-from stationd.periods import local
-from stationd.simulation.signals import Forecast, Sensors, logger_unit
-from stationd_drivers.cr1000.settings import tcp_endpoint
+from stationd.messages import _, joined, message_of
+from stationd.simulation.loggers import simulate_logger
+from stationd.simulation.signals import Forecast, Sensors
+from stationd_drivers.agilent34970a.functions import FUNCTIONS
+from stationd_drivers.agilent34970a.modules import likely_modules
 from stationd_simulators.agilent34970a import Agilent34970ASimulator
-from stationd_simulators.cr1000 import CR1000Simulator, Field
-from stationd_simulators.links import Device, PtyServer, TcpServer
+from stationd_simulators.links import Device, PtyServer, TcpServer, is_loopback
 from stationd_simulators.modbus import ModbusSimulator, Point
 
 LOGGER_HISTORY = 120
@@ -54,70 +56,61 @@ class Simulation:
 
     def __enter__(self) -> Self:
         builders = {"agilent34970a": self._agilent, "cr1000": self._cr1000, "modbus": self._modbus}
-        instruments = [instrument for instrument in self.station.instruments.values() if instrument.driver in builders]
-        if not instruments:
-            raise UsageError(f"{self.station.path.name} has no instrument that can be simulated: {', '.join(builders)}")
+        together: dict[tuple[str, str], list[Instrument]] = {}  # one simulator serves all at an address
+        for instrument in self.station.instruments.values():
+            if instrument.driver in builders:
+                together.setdefault((instrument.driver, instrument.new_driver().address), []).append(instrument)
+        if not together:
+            raise UsageError(
+                _(
+                    "{file} has no instrument that can be simulated: {drivers}",
+                    file=self.station.path.name,
+                    drivers=", ".join(builders),
+                )
+            )
         with ExitStack() as stack:
-            for instrument in instruments:
-                address = instrument.new_driver().address
-                if instrument.driver == "modbus" and any(other.address == address for other in self.served):
-                    continue  # one simulator serves the whole bus
-                device, where = builders[instrument.driver](instrument)
-                stack.enter_context(_serve(instrument.name, address, device, where))
-                self.served.append(Served(instrument.name, address, device, instrument.interval))
+            for (driver, address), instruments in together.items():
+                device, where = builders[driver](instruments)
+                stack.enter_context(_serve(instruments[0].name, address, device, where))
+                self.served.append(Served(instruments[0].name, address, device, instruments[0].interval))
             self._exit = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *_error: object) -> None:
         self._exit.close()
 
     def device(self, name: str) -> Any:
-        return next(served.device for served in self.served if served.name == name)
+        address = self.station.instruments[name].new_driver().address
+        return next(served.device for served in self.served if served.address == address)
 
-    def _agilent(self, instrument: Instrument) -> tuple[Device, Address | None]:
-        settings: Any = instrument.settings
-        channels = reversed(self.station.channels_of(instrument.name))  # of two on one input, the first is wired
-        signals = {instrument.inputs[c.name].__dict__["input"]: self.sensors.signal(c, "V") for c in channels}
-        prologix = settings.gpib_address if settings.prologix else None
-        return Agilent34970ASimulator(
-            signals, clock=self.clock, prologix=prologix
-        ), settings.device or settings.endpoint
-
-    def _cr1000(self, instrument: Instrument) -> tuple[Device, Address | None]:
-        settings: Any = instrument.settings
-        named: dict[str, Field] = {}
-        numbered: dict[int, Field] = {}
-        for channel in self.station.channels_of(instrument.name):
-            name, unit = str(channel.input), logger_unit(channel)
-            field = Field(name, unit, self.sensors.signal(channel, unit))
-            if name.isdigit():
-                numbered.setdefault(int(name), replace(field, name=f"Field{name}"))
-            else:
-                named.setdefault(name.lower(), field)
-        fields = list(named.values()) or [_spare(0)]
-        for position, field in sorted(numbered.items()):
-            fields += map(_spare, range(len(fields) + 1, position))
-            fields.insert(position - 1, field)
-        offset = local(self.clock(), instrument.clock or self.station.zone).utcoffset()
-        device = CR1000Simulator(
-            settings.table,
-            fields,
-            interval=instrument.interval,
+    def _agilent(self, instruments: list[Instrument]) -> tuple[Device, Address | None]:
+        settings: Any = instruments[0].settings
+        wanted: dict[int, Any] = {}
+        signals = {}
+        for instrument in instruments:
+            for channel in self.station.channels_of(instrument.name):
+                options: Any = instrument.inputs[channel.name]
+                if wanted.setdefault(options.input, options) is options:  # of two on one input, the first is wired
+                    wire = self.sensors.pulses if options.function == "counter" else self.sensors.signal
+                    signals[options.input] = wire(channel, FUNCTIONS[options.function].unit)
+        device = Agilent34970ASimulator(
+            signals,
             clock=self.clock,
-            utc_offset=offset.total_seconds() if offset else 0,
-            history=self.history,
-            pakbus_address=settings.pakbus_address,
-            router=settings.router,
-            security_code=int(settings.security_code.get_secret_value()),
-            serial_number=settings.serial_number or "10001",
+            modules=likely_modules(wanted, settings.modules),
+            prologix=settings.gpib_address if settings.prologix else None,
         )
-        return device, tcp_endpoint(settings.address) or Path(settings.address)
+        return device, settings.device or settings.endpoint
 
-    def _modbus(self, instrument: Instrument) -> tuple[Device, Address | None]:
-        first: Any = instrument.new_driver()
-        drivers: list[Any] = [one.new_driver() for one in self.station.instruments.values() if one.driver == "modbus"]
+    def _cr1000(self, instruments: list[Instrument]) -> tuple[Device, Address | None]:
+        settings: Any = instruments[0].settings
+        device = simulate_logger(instruments, self.sensors, self.clock, self.history)
+        return device, settings.endpoint or Path(settings.address)
+
+    def _modbus(self, instruments: list[Instrument]) -> tuple[Device, Address | None]:
+        drivers: list[Any] = [instrument.new_driver() for instrument in instruments]
+        first = drivers[0]
         points = []
-        for name, source in (item for one in drivers if one.address == first.address for item in one.sources.items()):
+        for name, source in (item for one in drivers for item in one.sources.items()):
             register = source.register
             encoding = register.type, register.word_order, float(register.scale)
             point = Point(source.device, source.profile, register.name or register.address, *encoding)
@@ -127,24 +120,28 @@ class Simulation:
         return device, first.settings.endpoint or Path(first.address)
 
 
-def _spare(position: int) -> Field:
-    return Field(f"Spare{position}", "", lambda _: 0.0)
-
-
 def _serve(name: str, address: str, device: Device, where: Address | None) -> TcpServer | PtyServer:
+    place = f"{name} ({address})"
+    if where is None:
+        raise UsageError(joined(": ", [place, _("only a serial port or a TCP socket can be simulated")]))
+    if objection := _objection(where):
+        raise UsageError(joined(": ", [place, objection]))
     try:
         if isinstance(where, Path):
-            if not where.is_relative_to("/dev"):
-                where.parent.mkdir(parents=True, exist_ok=True)
-                return PtyServer(device, where)
-            # A link there would stand in the way of the real adapter when it is plugged in.
-            raise ValueError(
-                "a simulator never takes a device's path. Use one beside the station file, such as sim/port"
-            )
-        if where is None:
-            raise ValueError("only a serial port or a TCP socket can be simulated")
+            where.parent.mkdir(parents=True, exist_ok=True)
+            return PtyServer(device, where)
         return TcpServer(device, where[1], where[0])
-    except (ValueError, FileExistsError) as error:
-        raise UsageError(f"{name} ({address}): {error}") from None
     except OSError as error:
-        raise StationdError(f"{name} ({address}): cannot serve there: {error.strerror}") from None
+        raise StationdError(_("{place}: cannot serve there: {cause}", place=place, cause=message_of(error))) from None
+
+
+def _objection(where: Address) -> str:
+    if not isinstance(where, Path):
+        if is_loopback(where[0]):
+            return ""
+        return _("a simulator listens on loopback only, and {host} is not: use 127.0.0.1", host=where[0])
+    if where.is_relative_to("/dev"):  # a link there would stand in the way of the real adapter when it is plugged in
+        return _("a simulator never takes a device's path. Use one beside the station file, such as sim/port")
+    if os.path.lexists(where):
+        return _("{path} exists, and a simulator never replaces it: choose a path that is free", path=str(where))
+    return ""

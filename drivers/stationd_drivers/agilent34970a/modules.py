@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from stationd_drivers.agilent34970a.functions import FUNCTIONS
-from stationd_drivers.agilent34970a.settings import SLOTS, Input
+from stationd_drivers.agilent34970a.inputs import Input
 from stationd_drivers.messages import _, joined
 
 EMPTY_SLOT = "0"
@@ -92,20 +93,25 @@ def obstacle(channel: int, wanted: Mapping[int, Input], name: str) -> str:
     return ""
 
 
+def likely_modules(wanted: Mapping[int, Input], declared: Mapping[int, str]) -> dict[int, str]:
+    """For each slot in use that is not declared, the usual module that suits most of its inputs."""
+
+    def misfits(slot: int, name: str) -> int:
+        return sum(bool(obstacle(channel, wanted, name)) for channel in wanted if slot_of(channel) == slot)
+
+    guessed = {slot: min(_USUAL, key=partial(misfits, slot)) for slot in sorted(set(map(slot_of, wanted)))}
+    return guessed | dict(declared)
+
+
 def impossibility(wanted: Mapping[int, Input], declared: Mapping[int, str]) -> str:
     """Why the inputs cannot be measured, as far as that is known without the instrument."""
-    for slot in SLOTS:
+    for slot, name in likely_modules(wanted, declared).items():
         channels = [channel for channel in sorted(wanted) if slot_of(channel) == slot]
-        names = [declared[slot]] if slot in declared else _USUAL
-        found = [[why for channel in channels if (why := obstacle(channel, wanted, name))] for name in names]
-        fewest = min(found, key=len)
-        if fewest and slot in declared:
-            return fewest[0]
-        if fewest:
-            if not any(obstacle(channel, wanted, "34902A") for channel in channels):
-                advice = _("If the slot holds a 34902A, write `modules: {example}`.", example=f"{{{slot}: 34902A}}")
-                return joined(" ", [fewest[0], advice])
-            return fewest[0]
+        if found := next(filter(None, (obstacle(channel, wanted, name) for channel in channels)), ""):
+            if slot in declared or any(obstacle(channel, wanted, "34902A") for channel in channels):
+                return found
+            advice = _("If the slot holds a 34902A, write `modules: {example}`.", example=f"{{{slot}: 34902A}}")
+            return joined(" ", [found, advice])
     return ""
 
 

@@ -1,4 +1,4 @@
-"""The command set, for DC volts. Each function takes the mainframe and the command's parameters as text."""
+"""The command set, but for what functions.py adds. Each function takes the mainframe and the command's parameters as text."""
 
 import inspect
 import math
@@ -8,11 +8,8 @@ from datetime import UTC, datetime
 from functools import lru_cache
 
 from stationd_simulators.agilent34970a import syntax
-from stationd_simulators.agilent34970a.mainframe import MODELS, RANGES, Channel, Mainframe, Measurement
+from stationd_simulators.agilent34970a.mainframe import MODELS, Mainframe, Measurement
 from stationd_simulators.agilent34970a.syntax import Refusal, boolean, keyword, number, real
-
-# Resolution, as a fraction of the range, that each integration time achieves.
-RESOLUTIONS = {0.02: 1e-4, 0.2: 1e-5, 1: 3e-6, 2: 2.2e-6, 10: 1e-6, 20: 8e-7, 100: 3e-7, 200: 2.2e-7}
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ def execute(unit: Mainframe, header: str, parameters: list[str]) -> Waiting:
 def _readings(unit: Mainframe, measurements: list[Measurement], frame: Callable[[str], str] = str) -> Readings:
     fields = []
     for each in measurements:
-        fields.append(real(each.volts) + (" VDC" if "UNIT" in unit.fields else ""))
+        fields.append(f"{real(each.value)} {each.label}".rstrip() if "UNIT" in unit.fields else real(each.value))
         if "TIME" in unit.fields:
             absolute = f"{datetime.fromtimestamp(each.time, UTC):%Y,%m,%d,%H,%M,%S.%f}"[:-3]
             fields.append(absolute if unit.time_type == "ABS" else f"{each.elapsed:013.3f}")
@@ -105,6 +102,7 @@ def _module(unit: Mainframe, slot: str) -> str:
 def _preset(unit: Mainframe) -> None:
     unit.run = None
     unit.clear_memory()
+    unit.zero_counters()
 
 
 @command("INSTrument:DMM")
@@ -115,37 +113,11 @@ def _switch_dmm(unit: Mainframe, state: str) -> None:
     unit.reset()
 
 
-@command("CONFigure:VOLTage[:DC]")
-def _configure(unit: Mainframe, first: str, second: str = "", third: str = "") -> None:
-    *options, channel_list = filter(None, (first, second, third))
-    typed_range, resolution = [*options, "DEF", "DEF"][:2]
-    channels = unit.select(channel_list)
-    if not unit.dmm_enabled:
-        raise Refusal(225)
-    default = syntax.pattern("DEFault").fullmatch
-    volts = None if typed_range == "AUTO" or default(typed_range) else syntax.step(typed_range, RANGES)
-    nplc: float = 1
-    if not default(resolution):
-        if volts is None and syntax.NUMBER.fullmatch(resolution):
-            raise Refusal(-221)
-        fraction = number(resolution, 0, RANGES[-1]) / (volts or 1)
-        nplc = next((cycles for cycles, finest in RESOLUTIONS.items() if finest <= fraction * (1 + 1e-9)), 200)
-    unit.before_change()
-    unit.scan_list = channels
-    unit.channels.update({channel: Channel(volts, nplc, autozero=nplc >= 1) for channel in channels})
-    unit.reset_trigger(timer=1)
-    unit.fields.clear()
-
-
-@command("MEASure:VOLTage[:DC]?")
-def _measure(unit: Mainframe, first: str, second: str = "", third: str = "") -> Waiting:
-    _configure(unit, first, second, third)
-    return (yield from execute(unit, "READ?", []))
-
-
 @command("ROUTe:SCAN")
 def _set_scan_list(unit: Mainframe, channel_list: str) -> None:
     channels = unit.select(channel_list)
+    if any(unit.partner(channel) in channels for channel in channels):
+        raise Refusal(306)
     unit.before_change()
     unit.scan_list = channels
 
@@ -194,26 +166,6 @@ def _relay_cycles(unit: Mainframe, channel_list: str) -> str:
     return ",".join(f"{unit.relay_cycles[channel]:+d}" for channel in unit.select(channel_list))
 
 
-def _channel_setting(
-    spelling: str, changes: Callable[[str], dict[str, object]], show: Callable[[Channel], str]
-) -> None:
-    @command(spelling)
-    def change(unit: Mainframe, value: str, channel_list: str | None = None) -> None:
-        channels, settings = unit.select(channel_list), changes(value)
-        unit.before_change()
-        for channel in channels:
-            vars(unit.channel(channel)).update(settings)
-
-    @command(spelling + "?")
-    def ask(unit: Mainframe, channel_list: str | None = None) -> str:
-        return ",".join(show(unit.channel(channel)) for channel in unit.select(channel_list))
-
-
-def _integration(value: str) -> dict[str, object]:
-    nplc = syntax.step(value, list(RESOLUTIONS))
-    return {"nplc": nplc, "autozero": nplc >= 1}
-
-
 def _trigger_setting(spelling: str, name: str, parse: Callable[[str], object]) -> None:
     @command(spelling)
     def change(unit: Mainframe, value: str) -> None:
@@ -236,14 +188,7 @@ def _format_field(spelling: str) -> None:
     HANDLERS[f"FORMat:READing:{spelling}?"] = lambda unit: f"{name in unit.fields:d}"
 
 
-_VOLTS = "[SENSe:]VOLTage[:DC]"
 _SOURCES = ("IMMediate", "BUS", "EXTernal", "TIMer", "ALARm1", "ALARm2", "ALARm3", "ALARm4")
-_channel_setting(f"{_VOLTS}:NPLCycles", _integration, lambda c: real(c.nplc))
-_channel_setting(f"{_VOLTS}:RANGe", lambda v: {"range": syntax.step(v, RANGES)}, lambda c: real(c.range or 10))
-_channel_setting(f"{_VOLTS}:RANGe:AUTO", lambda v: {"range": None if boolean(v) else 10}, lambda c: f"{not c.range:d}")
-_channel_setting("[SENSe:]ZERO:AUTO", lambda v: {"autozero": v != "ONCE" and boolean(v)}, lambda c: f"{c.autozero:d}")
-_channel_setting("INPut:IMPedance:AUTO", lambda v: {"high_impedance": boolean(v)}, lambda c: f"{c.high_impedance:d}")
-_channel_setting("ROUTe:CHANnel:DELay", lambda v: {"delay": number(v, 0, 60)}, lambda c: real(c.delay))
 _trigger_setting("TRIGger:SOURce", "source", lambda value: keyword(value, *_SOURCES))
 _trigger_setting("TRIGger:TIMer", "timer", lambda value: round(number(value, 0, 359_999), 3))
 _trigger_setting("TRIGger:COUNt", "count", _count)
@@ -269,7 +214,6 @@ HANDLERS.update(
         "MEMory:STATe:RECall:AUTO?": lambda unit: f"{unit.recall:d}",
         "ROUTe:SCAN?": lambda unit: syntax.block(f"(@{','.join(map(str, unit.scan_list))})"),
         "ROUTe:SCAN:SIZE?": lambda unit: f"{len(unit.scan_list):+d}",
-        "[SENSe:]FUNCtion?": lambda unit, channels=None: ",".join('"VOLT"' for _ in unit.select(channels)),
         "STATus:OPERation:CONDition?": lambda unit: "+16" if unit.run else "+0",
         "STATus:QUEStionable:CONDition?": lambda unit: f"{unit.overflowed << unit.variant.overflow_bit:+d}",
         "SYSTem:LFRequency?": lambda unit: f"{unit.variant.mains:+d}",

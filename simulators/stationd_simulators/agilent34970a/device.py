@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from itertools import groupby
 
-from stationd_simulators.agilent34970a import syntax
+from stationd_simulators.agilent34970a import functions, syntax  # noqa: F401 (functions adds its commands)
 from stationd_simulators.agilent34970a.commands import Readings, execute
 from stationd_simulators.agilent34970a.mainframe import Mainframe, Variant
 from stationd_simulators.agilent34970a.syntax import Refusal
@@ -22,11 +22,13 @@ OnScan = Callable[[float, dict[int, float]], None]
 
 
 class Agilent34970ASimulator:
-    """`signals` gives the volts on each channel. NaN, or no signal, is an open input and reads as an overload.
+    """`signals` gives what is on each channel, in the unit of the function that reads it: volts, °C, ohms, amperes or
+    hertz, and for a counter all its pulses so far. NaN, or no signal, is an open input.
 
-    `modules` maps slots to names such as 34901A; by default they suit the signals. A scan takes no time unless
+    `modules` maps slots to names such as 34901A; by default they suit signals of volts.
+    A scan takes no time unless
     `realtime` is set, which needs a running clock. `prologix` puts an adapter in front, with the instrument at that
-    GPIB address. `on_scan(time, {channel: volts})` hears of each sweep just before its reply leaves intact.
+    GPIB address. `on_scan(time, {channel: value})` hears of each sweep just before its reply leaves intact.
     """
 
     faults = ("silence", "late_reply", "half_reply", "garbage", "disconnect", "power_cycle", "overload")
@@ -158,7 +160,7 @@ class _Session:
             return self._spoil(line, self._simulator._armed.popleft())
         if on_scan := self._simulator._on_scan:
             for moment, sweep in groupby(measurements, key=lambda each: each.time):
-                on_scan(moment, {each.channel: each.volts for each in sweep})
+                on_scan(moment, {each.channel: each.value for each in sweep})
         return line
 
     def _spoil(self, line: bytes, fault: str) -> bytes:

@@ -6,11 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stationd_simulators.agilent34970a.syntax import Refusal, real, spans
+from stationd_simulators.agilent34970a.inputs import COUNTS, MULTIPLEXERS, OVERLOAD, Channel
+from stationd_simulators.agilent34970a.syntax import Refusal, spans
 from stationd_simulators.links import Signal
-
-OVERLOAD = 9.9e37
-RANGES = (0.1, 1, 10, 100, 300)
 
 
 class Model(NamedTuple):
@@ -24,9 +22,8 @@ MODELS = {
     "34970A": Model("HEWLETT-PACKARD,34970A,0,13-2-2", "349", 50_000, 10),
     "34972A": Model("Agilent Technologies,34972A,MY00000001,1.17-1.12-02-02", "349", 50_000, 20),
     "DAQ970A": Model("Keysight Technologies,DAQ970A,MY00000001,A.02.04-00.16-11.29-00.02-02-01", "DAQM9", 100_000, 20),
+    "DAQ973A": Model("Keysight Technologies,DAQ973A,MY00000001,A.02.04-00.16-11.29-00.02-02-01", "DAQM9", 100_000, 20),
 }
-# Voltage channels by the end of a module's name, which the 349xx and DAQM9xx families share.
-MULTIPLEXERS = {"01A": 20, "02A": 16, "08A": 40}
 
 
 @dataclass(frozen=True)
@@ -48,21 +45,13 @@ class Variant:
     mains: int = 50
 
 
-@dataclass
-class Channel:
-    range: float | None = None
-    nplc: float = 1
-    autozero: bool = True
-    high_impedance: bool = False
-    delay: float = 0.002
-
-
 class Measurement(NamedTuple):
-    volts: float
+    value: float
     channel: int
     time: float
     elapsed: float
     """Seconds since the start of the scan."""
+    label: str = "VDC"
 
 
 @dataclass
@@ -106,6 +95,8 @@ class Mainframe:
         self.recall = variant.recall
         self.overload_next_sweep = False
         self.power_cycles = 0
+        self.counter_zeros: dict[int, int] = {}
+        """For each counter, what its signal was when its count was 0."""
         self.reset()
 
     def reset(self) -> None:
@@ -115,6 +106,11 @@ class Mainframe:
         self.reset_trigger(self.variant.reset_timer)
         self.reset_format()
         self.clear_memory()
+        self.zero_counters()
+
+    def zero_counters(self) -> None:
+        counters = [slot + 3 for slot, name in self.modules.items() if name.endswith("07A")]
+        self.counter_zeros = {number: self._pulses(number, self.clock()) for number in counters}
 
     def reset_trigger(self, timer: float) -> None:
         self.source = "IMM"
@@ -136,6 +132,7 @@ class Mainframe:
             self.reset()
         self.reset_format()
         self.clear_memory()
+        self.zero_counters()
         self.memory.extend(readings)
         self.errors.clear()
         self.power_cycles += 1
@@ -150,27 +147,30 @@ class Mainframe:
     def channel(self, number: int) -> Channel:
         return self.channels.setdefault(number, Channel())
 
-    def select(self, parameter: str | None) -> list[int]:
-        """The channels of a list, ascending; without a list, those of the scan."""
+    def select(self, parameter: str | None, settings: Channel | None = None) -> list[int]:
+        """The channels of a list, ascending; without a list, those of the scan. They must suit the new `settings`."""
         if parameter is None:
             if not self.scan_list:
                 raise Refusal(113)
             return self.scan_list
         ranges = spans(parameter)
-        if codes := [code for span in ranges for end in sorted(set(span)) if (code := self._objection(end))]:
+        if codes := [code for span in ranges for end in sorted(set(span)) if (code := self.objection(end, settings))]:
             raise Refusal(*codes)
-        return sorted({n for first, last in ranges for n in range(first, last + 1) if not self._objection(n)})
+        return sorted({n for first, last in ranges for n in range(first, last + 1) if not self.objection(n, settings)})
 
-    def _objection(self, channel: int) -> int:
-        slot, position = channel // 100 * 100, channel % 100
+    def objection(self, channel: int, settings: Channel | None) -> int:
+        slot = channel // 100 * 100
         if slot not in (100, 200, 300):
             return 111
         if slot not in self.modules:
             return 302
-        kind = self.modules[slot][-3:]
-        if kind not in MULTIPLEXERS or (kind == "01A" and position in (21, 22)):
-            return 308
-        return 0 if 1 <= position <= MULTIPLEXERS[kind] else 112
+        return (settings or self.channels.get(channel) or Channel()).objection(self.modules[slot], channel % 100)
+
+    def partner(self, channel: int) -> int | None:
+        """The other channel of a 4-wire pair."""
+        if not self.channel(channel).four_wire:
+            return None
+        return channel + MULTIPLEXERS[self.modules[channel // 100 * 100][-3:]][1]
 
     def before_change(self) -> None:
         """Measurement and trigger settings cannot change during a scan, and changing them clears memory."""
@@ -181,10 +181,10 @@ class Mainframe:
     def initiate(self) -> None:
         if self.run:
             raise Refusal(-213)
-        if not self.dmm_enabled:
-            raise Refusal(225)
         if not self.scan_list:
-            raise Refusal(113)
+            raise Refusal(113 if self.dmm_enabled else 225)
+        if not self.dmm_enabled and any(self.channel(number).function != "TOT" for number in self.scan_list):
+            raise Refusal(225)
         self.clear_memory()
         self.run = Run(self.clock())
         self.advance()
@@ -194,8 +194,7 @@ class Mainframe:
         run = self.run
         if not run or self.source not in ("IMM", "TIM"):
             return
-        channels = map(self.channel, self.scan_list)
-        length = sum((1 + each.autozero) * each.nplc / self.variant.mains + each.delay + 0.02 for each in channels)
+        length = sum(self.channel(number).seconds(self.variant.mains) for number in self.scan_list)
         period = max(length, self.timer if self.source == "TIM" else 0)
         if self.realtime:
             due: float = (self.clock() - run.start - length) // period + 1
@@ -212,7 +211,8 @@ class Mainframe:
     def sweep(self, run: Run, time: float) -> None:
         for number in self.scan_list:
             self.overflowed |= len(self.memory) == self.memory.maxlen
-            self.memory.append(Measurement(self._measure(number, time), number, time, time - run.start))
+            value, label = self._measure(number, time), self.channel(number).label
+            self.memory.append(Measurement(value, number, time, time - run.start, label))
             self.relay_cycles[number] += 1
         self.overload_next_sweep = False
         run.sweeps += 1
@@ -220,9 +220,15 @@ class Mainframe:
             self.run = None
 
     def _measure(self, number: int, time: float) -> float:
-        volts = float(self.signals[number](time)) if number in self.signals else math.nan
-        if self.overload_next_sweep or math.isnan(volts):
-            return OVERLOAD
-        if abs(volts) > min(1.2 * (self.channel(number).range or RANGES[-1]), RANGES[-1]):
-            return math.copysign(OVERLOAD, volts)
-        return float(real(volts)) if abs(volts) > 1e-30 else 0.0  # the exponent has two digits
+        channel = self.channel(number)
+        if channel.function == "TOT":
+            pulses = self._pulses(number, time)
+            count = (pulses - self.counter_zeros[number]) % COUNTS
+            if channel.zero_on_read:
+                self.counter_zeros[number] = pulses
+            return count
+        signal = float(self.signals[number](time)) if number in self.signals else math.nan
+        return OVERLOAD if self.overload_next_sweep else channel.read(signal)
+
+    def _pulses(self, number: int, time: float) -> int:
+        return math.floor(self.signals[number](time)) if number in self.signals else 0

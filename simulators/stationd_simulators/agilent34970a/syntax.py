@@ -26,6 +26,7 @@ ERRORS = {
     225: "Settings conflict: DMM disabled or missing",
     261: "Not able to execute while scan initiated",
     302: "No module was detected in this slot",
+    306: "Part of a 4-wire pair",
     308: "Channel not able to perform requested operation",
     309: "Incorrectly formatted channel list",
     514: "Command allowed only with RS-232",

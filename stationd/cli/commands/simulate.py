@@ -6,6 +6,7 @@ import typer
 
 from stationd.cli.common import START, Config, Duration, load, on_signals, seconds
 from stationd.errors import UsageError
+from stationd.messages import _
 
 PANEL = START
 FAULT_EVERY = 3
@@ -38,9 +39,15 @@ def command(
     with on_signals(lambda: stop.append(True)), Simulation(station, weather) as simulation:
         known = {name for served in simulation.served for name in served.device.faults}
         if unknown := [name for name in faults if name not in known]:
-            raise UsageError(f'--fault: there is no fault "{unknown[0]}". Choose from: {", ".join(sorted(known))}')
+            raise UsageError(
+                _(
+                    '--fault: there is no fault "{fault}". Choose from: {faults}',
+                    fault=unknown[0],
+                    faults=", ".join(sorted(known)),
+                )
+            )
         for served in simulation.served:
-            print(f"Serving {served.name} at {served.address}", flush=True)
+            print(_("Serving {name} at {address}", name=served.name, address=served.address), flush=True)
         start, injected = time.monotonic(), dict.fromkeys(simulation.served, 0)
         while not stop and (elapsed := time.monotonic() - start) < (limit or float("inf")):
             for served, count in injected.items():
