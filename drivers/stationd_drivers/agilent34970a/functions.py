@@ -28,7 +28,7 @@ FUNCTIONS = {
     "thermistor": Function(N_("a thermistor"), "degC", "TEMP", (b"C",)),
     "ohms": Function(N_("resistance"), "ohm", "RES", _OHMS),
     "ohms4": Function(N_("resistance with 4 wires"), "ohm", "FRES", _OHMS, four_wire=True),
-    "amps": Function(N_("current"), "A", "CURR:DC"),
+    "amps": Function(N_("direct current"), "A", "CURR:DC"),
     "frequency": Function(N_("frequency"), "Hz", "FREQ"),
     "counter": Function(N_("pulses"), "counts", "TOT"),
 }

@@ -71,7 +71,7 @@ class CR1000(Logger[Settings, Input]):
             "{system}, serial number {number}, program {program}",
             system=found.os,
             number=found.serial_number or "?",
-            program=found.program or _("none"),
+            program=found.program or "-",
         )
 
     def close(self) -> None:

@@ -37,6 +37,7 @@ _EXCEPTIONS = {
     4: N_("it has an internal failure"),
     6: N_("it is busy"),
 }
+_OTHER_EXCEPTION = N_("see its manual")
 _ADVICE = {
     errno.ENOENT: N_("Check the cable, and the port's name under /dev/serial/by-id"),
     errno.EACCES: N_("Add this user to the dialout group"),
@@ -299,7 +300,7 @@ class Client:
                             "register {address} was refused with exception {code}, {reason}",
                             address=asked.address,
                             code=reply[1],
-                            reason=_(_EXCEPTIONS.get(reply[1], N_("see its manual"))),
+                            reason=_(_EXCEPTIONS.get(reply[1], _OTHER_EXCEPTION)),
                         )
                     )
                 cause = _("a reply of the wrong length")

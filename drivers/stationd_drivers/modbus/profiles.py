@@ -64,6 +64,7 @@ _SMP_MODES = {
     4: N_("it is in factory mode, so its values are void"),
     5: N_("it is in error mode, so its values are void"),
 }
+_UNKNOWN_MODE = N_("it is in an unknown mode, so its values are void")
 _SMP_FLAGS = {
     0: N_("void data"),
     1: N_("overflow"),
@@ -122,7 +123,7 @@ class KippZonenSmp(Sensor):
             return
         mode, flags, self._exponent = struct.unpack_from(">HHh", data)
         if mode not in (1, self._mode):
-            self._tell("sensor_status", _(_SMP_MODES.get(mode, N_("it is in an unknown mode, so its values are void"))))
+            self._tell("sensor_status", _(_SMP_MODES.get(mode, _UNKNOWN_MODE)))
         if raised := [_(text) for bit, text in _SMP_FLAGS.items() if (flags & ~self._flags) >> bit & 1]:
             self._tell("sensor_status", _("it reports {flags}", flags=joined(", ", raised)))
         self._mode, self._flags = mode, flags

@@ -1,4 +1,4 @@
-"""The command set, but for what functions.py adds. Each function takes the mainframe and the command's parameters as text."""
+"""The commands other than those of functions.py. Each takes the mainframe and its parameters as text."""
 
 import inspect
 import math
