@@ -63,7 +63,7 @@ class Daemon:
         with ExitStack() as stack:
             stack.enter_context(state_lock(self.station.state))
             _share_one_heap()
-            self.writer = Writer(self.station)
+            self.writer = Writer(self.station, self.clock.monotonic)
             self.writer.start()
             stack.callback(self._stop)
             self.writer.tried.wait(DATABASE_WAIT)
@@ -118,7 +118,7 @@ class Daemon:
         stuck = [
             worker.instrument.name for worker in (*self.workers.values(), *self._retiring) if not worker.supervise()
         ]
-        stuck += [] if self.writer.healthy else [_("the writer")]
+        stuck += [] if self.writer.supervise() else [_("the writer")]
         stuck += [] if self._schedule.healthy else [_("the schedule")]
         period, now = watchdog_period(), time.monotonic()
         if stuck and not self._starved:

@@ -65,9 +65,8 @@ class Timekeeper:
     def append(self, poll: Poll, stretch: Stretch) -> bool:
         """Spool a poll, in step with whatever has become known of its stretch while it was being read."""
         with self._lock:
-            if not stretch.polls:
+            if is_first := not stretch.polls:
                 self._queued[stretch.key] = [stretch.moved, stretch.flagged]
-                self._unsaved = True
             stretch.polls = [min([poll.time, *stretch.polls]), max([poll.time, *stretch.polls])]
             doubt = int(Doubt.CLOCK) if poll.doubtful or stretch.flagged else 0
             readings = {name: (raw, unit, own | doubt) for name, (raw, unit, own) in poll.readings.items()}
@@ -76,6 +75,8 @@ class Timekeeper:
                 replace(poll, time=time, moved=stretch.moved, doubtful=stretch.flagged, readings=readings)
             )
         self._spool.flush()  # outside the lock, so that a slow disk keeps no other poll from starting
+        if is_first:
+            self.save()  # or a power cut would leave polls whose clock nothing remembers
         return bool(taken)
 
     def compare(self, logger: str, offset: float) -> Comparison:

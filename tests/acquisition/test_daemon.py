@@ -261,10 +261,10 @@ def test_a_slow_disk_keeps_no_other_instrument_from_being_read(tmp_path, monkeyp
         device = rig.plug_in("other").device
         with rig.running() as daemon, monkeypatch.context() as patch:
             rig.drained()
-            patch.setattr("os.fsync", lambda _: (syncing.set(), done.wait()))
+            patch.setattr("os.fsync", lambda _: (syncing.set(), done.wait(60)))
             rig.clock.next_slot()
             daemon.workers["daq"].wake()
-            syncing.wait()
+            assert syncing.wait(20)
             daemon.workers["other"].wake()
             eventually(lambda: device.mainframe.relay_cycles[101])
             done.set()
