@@ -4,35 +4,16 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from stationd import messages
-from stationd.cli import language as command_line
-from stationd.cli.common import blaming
 from stationd.messages import _, ngettext
 
 if TYPE_CHECKING:
     from stationd.config import Station
     from stationd.monitor.findings import Finding
 
-LanguageOption = Annotated[
-    str | None, typer.Option(metavar="L", help="Of the advice: en or pt-BR. Default: that of the alerts.")
-]
 _MOST_ENTRIES = 20
 """More exclusions than this are no longer pasted by hand."""
-
-
-def language_of(station: "Station", typed: str | None) -> str:
-    """The language of the advice: the command's, or where nothing has chosen one, that of the alerts."""
-    from stationd.config.watch import parse_language
-
-    if typed is not None:
-        with blaming("--language"):
-            return parse_language(typed)
-    chosen = command_line._asked_for or station.language or messages.language() != "en"
-    return messages.language() if chosen else station.alerts.language
 
 
 def print_findings(station: "Station", findings: Sequence["Finding"], language: str) -> None:

@@ -78,9 +78,9 @@ class WatchSettings(Section):
     sensor_stuck: Duration = HOUR
     """How long an irradiance may stay the same by day. Weather gets 6 to 20 times as long. Default: 1h."""
     sensor_drift: Fraction = 0.05
-    """How far twin sensors may differ. Closure gets 3 % more. Default: 5%."""
-    clock_offset: Duration = 20 * MINUTE
-    """How far the stamps may be from the sun. Default: 20min."""
+    """How far twin sensors may differ. Closure gets 3 % more, and a change from their own past half. Default: 5%."""
+    clock_offset: Duration = 6 * MINUTE
+    """How far the stamps may be from the sun. Default: 6min."""
     night_offset: Annotated[float, PlainValidator(_irradiance), TEXT] = 10.0
     """How far from zero an irradiance may read at night. Default: 10 W/m2."""
     calibration_due: Duration = 24 * MONTH

@@ -1,15 +1,14 @@
 from dataclasses import asdict
 
 from stationd.cli.common import DATA, Config, From, Json, To, load, period, print_json, print_table, warn
-from stationd.cli.findings import LanguageOption, language_of, print_findings
+from stationd.cli.findings import print_findings
+from stationd.cli.language import language_of_findings
 from stationd.messages import _
 
 PANEL = DATA
 
 
-def command(
-    config: Config = None, start: From = None, end: To = None, language: LanguageOption = None, json: Json = False
-) -> None:
+def command(config: Config = None, start: From = None, end: To = None, json: Json = False) -> None:
     """Count the quality flags, and list what was wrong at the station and what to do about it."""
     from stationd.archive import Archive
     from stationd.archive.reprocess import stale_warning
@@ -17,7 +16,7 @@ def command(
     from stationd.results.qc import count_flags
 
     station = load(config)
-    bounds, language = period(station, start, end), language_of(station, language)
+    bounds, language = period(station, start, end), language_of_findings(station)
     with Archive(station) as archive:
         counts, findings = count_flags(archive, *bounds), find(archive, *bounds)
         if stale := stale_warning(archive, (), *bounds):

@@ -10,6 +10,7 @@ from stationd.monitor.findings.model import Finding
 
 _SUFFIX = "findings.json"
 _SPARE = 8192
+_PLAIN = ("checked", "examined", "salt", "surveyed")
 _QUOTED = ("cause", "message")
 """The evidence that is a message, and is saved so that it can still be translated."""
 
@@ -35,6 +36,8 @@ class History:
     """Up to when the samples have been examined."""
     salt: str = ""
     """Goes into the digests of the destinations."""
+    surveyed: str = ""
+    """Stands for the samples in which slow faults were last looked for."""
 
 
 def load_history(station: Station) -> History:
@@ -44,7 +47,7 @@ def load_history(station: Station) -> History:
         records = [Record(**one | {"finding": from_saved(**one["finding"])}) for one in content.get("records", ())]
         for record in records:
             record.finding.as_json()
-        return History(records, content.get("checked"), content.get("examined"), content.get("salt", ""))
+        return History(records, **{name: content[name] for name in _PLAIN if name in content})
     except (KeyError, TypeError, ValueError):
         return History()
 

@@ -42,6 +42,13 @@ class Finding:
         """When it spoils them: starts and ends in order of time, which hold the middles of the spoilt samples."""
         return self.spans or ((self.start, self.end),) if self.spoilt else ()
 
+    def same_place(self, other: "Finding") -> bool:
+        """False only for two obstructions that stand in different directions."""
+        if "azimuth" not in self.evidence or "azimuth" not in other.evidence:
+            return True
+        apart = abs((self.evidence["azimuth"] - other.evidence["azimuth"] + 180) % 360 - 180)
+        return bool(apart <= (self.evidence["width"] + other.evidence["width"]) / 2)
+
     def title(self, language: str | None = None) -> str:
         return wording.title(self.kind, language or messages.language())
 

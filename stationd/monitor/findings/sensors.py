@@ -8,9 +8,9 @@ import numpy as np
 
 from stationd.config import IRRADIANCES, Channel
 from stationd.flags import Flag
-from stationd.monitor.findings.days import Day, begins, ends
-from stationd.monitor.findings.observations import Observation, from_slots
-from stationd.periods import HOUR
+from stationd.monitor.findings.days import Day
+from stationd.monitor.findings.observations import Observation, Pace, bounds, from_slots
+from stationd.periods import DAY, HOUR
 from stationd.radiometry.arrays import ratio
 from stationd.radiometry.quality import outside_physical
 from stationd.radiometry.sun import sun_at
@@ -18,12 +18,17 @@ from stationd.series import Array, Ints, Mask
 
 _CALM = {"temperature": 6, "humidity": 12, "pressure": 20}
 """How many times longer than an irradiance each may truly stay the same."""
+_COARSE_DAYS = 3
+_FOLLOWS = {"dhi": 0.25, "dni": 0.25}
+"""The power of cos Z by which each changes at the least."""
 _NIL = 5.0
 _WILD = 100.0
 """W/m². A smaller impossible value is an offset."""
 _SATURATED = 90.0
 _CLOSURE_ALLOWANCE = 0.03
 """Three sensors agree less well than two. With the default drift this makes BSRN's 8 %."""
+_NIGHTS = 7
+_THERMAL = Pace(90 * DAY, clears=30, slow=True)
 
 
 def stuck_sensors(day: Day) -> Iterator[Observation]:
@@ -35,30 +40,53 @@ def stuck_sensors(day: Day) -> Iterator[Observation]:
         seconds = np.add.reduceat(samples.step, cuts[:-1])
         long = np.flatnonzero((seconds >= least) & (np.diff(cuts) >= 4))
         runs = [(int(cuts[at]), int(cuts[at + 1])) for at in long]
-        runs = [(first, last) for first, last in runs if _should_vary(day, channel, first, last, least)]
+        resolution = _resolution(day, channel) if runs else 0
+        runs = [run for run in runs if _should_vary(day, channel, *run, least, resolution)]
+        needs = _COARSE_DAYS if _is_coarse(channel, resolution) else 1
         for first, last in runs:
             raw = f"{samples.raw[first]:.6g} {samples.unit[first]}".strip()
             evidence = {"spoilt": [channel.name], "reading": raw}
-            yield Observation("sensor_stuck", channel.name, *_span(day, channel.name, first, last), evidence)
-        bounds = [0, *(at for run in runs for at in run), len(samples)]
-        for first, last in list(pairwise(bounds))[::2]:
+            yield Observation("sensor_stuck", channel.name, *day.extent(channel.name, first, last), evidence, needs)
+        edges = [0, *(at for run in runs for at in run), len(samples)]
+        for first, last in list(pairwise(edges))[::2]:
             alive = first + np.flatnonzero(_alive(day, channel, first, last))
             if len(alive):
-                yield Observation("sensor_stuck", channel.name, *_span(day, channel.name, alive[-1], alive[-1] + 1))
+                yield Observation("sensor_stuck", channel.name, *day.extent(channel.name, alive[-1], alive[-1] + 1))
 
 
-def _span(day: Day, name: str, first: int, last: int) -> tuple[int, int]:
-    samples = day.samples[name][first:last]
-    return int(begins(samples)[0]), int(ends(samples)[-1])
+def _resolution(day: Day, channel: Channel) -> float:
+    """The least step between the day's readings, in the unit of the values. One reading alone shows only its digits."""
+    samples = day.samples[channel.name]
+    known = np.isfinite(samples.raw) & np.isfinite(samples.value)
+    raw, value = samples.raw[known], samples.value[known]
+    steps = np.diff(np.sort(raw))
+    if steps.any():
+        step = float(steps[steps > 0].min() * np.ptp(value) / np.ptp(raw))
+    else:
+        step = float(len(raw) > 0 and (raw[0].is_integer() or round(value[0], 6).is_integer()))
+    return min(step, 1.0 if channel.quantity in _CALM else _NIL)
 
 
-def _should_vary(day: Day, channel: Channel, first: int, last: int, least: int) -> bool:
+def _is_coarse(channel: Channel, resolution: float) -> bool:
+    """Whether a day's weather may fit within one step, as with whole hPa or °C."""
+    return channel.quantity in ("temperature", "pressure") and resolution > 0.25
+
+
+def _should_vary(day: Day, channel: Channel, first: int, last: int, least: int, resolution: float) -> bool:
     run = day.samples[channel.name][first:last]
+    if _is_coarse(channel, resolution):
+        # Its first and last day are partial, and count only beside whole ones.
+        return bool(run.step.sum() >= least) and (first == 0 or last == len(day.samples[channel.name]))
     if channel.quantity in _CALM:
         return not (channel.quantity == "humidity" and run.value[0] >= _SATURATED)
     if abs(run.value[0]) < _NIL:  # right at night and for a beam under cloud; `failed_sensors` judges the rest
         return False
-    return bool(run.step[sun_at(day.station.site, run.time, run.span).up].sum() >= least)
+    sun = sun_at(day.station.site, run.time, run.span)
+    if run.step[sun.up].sum() < least:
+        return False
+    # The sun's climb alone should move it by several steps. Under a clear sky, diffuse and beam follow it only weakly.
+    fall = (max(sun.cos_zenith.min(), 0) / max(sun.cos_zenith.max(), 1e-6)) ** _FOLLOWS.get(channel.quantity, 1)
+    return bool(np.isnan(run.value[0]) or abs(run.value[0]) * (1 - fall) > 4 * resolution)
 
 
 def _alive(day: Day, channel: Channel, first: int, last: int) -> Mask:
@@ -88,7 +116,7 @@ def failed_sensors(day: Day, *quantities: str) -> Iterator[Observation]:
         name = channel.name
         if len(wild := _wild(day, channel)):
             evidence = {"variant": "wild", "spoilt": [name], "seen": int(day.samples[name].step[wild].sum())}
-            yield Observation("sensor_stuck", name, *_span(day, name, wild[0], wild[-1] + 1), evidence)
+            yield Observation("sensor_stuck", name, *day.extent(name, wild[0], wild[-1] + 1), evidence)
         elif channel.quantity != "dni":
             slots = day.slots(name, day.finest(name))
             dark = slots.above(15) & (slots.mean < _NIL / 2)
@@ -113,6 +141,19 @@ def night_offsets(day: Day) -> Iterator[Observation]:
                     yield Observation(*where, {"offset": round(offset, 1)})
                 elif abs(offset) < 0.7 * limit:
                     yield Observation(*where)
+
+
+def negative_nights(day: Day) -> Iterator[Observation]:
+    """A thermopile that cools to the night sky so far that its readings are flagged `impossible`, night after night."""
+    for channel in day.channels("ghi", "dhi") if "night_offset" not in day.station.watch.model_fields_set else ():
+        slots = day.slots(channel.name, HOUR)
+        dark = ~slots.above(-12) & ~np.isnan(slots.mean)
+        if dark.sum() >= 3:
+            where, offset = ("night_offset", channel.name, *bounds(slots, dark)), float(np.median(slots.mean[dark]))
+            if offset <= -5:
+                yield Observation(*where, {"variant": "thermal", "offset": round(offset, 1)}, _NIGHTS, _THERMAL)
+            elif offset > -4:
+                yield Observation(*where, pace=_THERMAL)
 
 
 def drifting_sensors(day: Day) -> Iterator[Observation]:

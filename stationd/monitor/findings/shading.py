@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,22 @@ from stationd.config import Channel
 from stationd.methods.rings import RingGeometry
 from stationd.monitor.findings.days import SLOT, Day, Slots
 from stationd.monitor.findings.observations import Observation, from_slots
-from stationd.periods import DAY, HOUR
+from stationd.monitor.findings.recurrence import Hours, widened
+from stationd.periods import DAY, HOUR, MINUTE
 from stationd.radiometry import quality
 from stationd.radiometry.arrays import ratio
 from stationd.radiometry.rings import ring_factor
-from stationd.series import Mask
+from stationd.series import Array, Mask
 
 _SUNSHINE = 120.0
 """W/m² of beam: the WMO's threshold."""
 _SHADED = 0.4
 """A diffuse fraction that only a sensor in the shade can show."""
+_ALL_DIFFUSE = 0.92
 _EXCESS = 130
 """Per cent of global that the sun alone cannot explain."""
+_BLUR = 4
+"""Slots. The sun creeps onto a dome long before the sky looks too bright, and closure sees it in half the time."""
 _STEADY = 0.02
 """The deviation of Kt within a slot that has no cloud near the sun."""
 
@@ -58,34 +62,97 @@ def slipped_rings(day: Day) -> Iterator[Observation]:
 
 
 def _slipped(day: Day, ghi: str, dhi: Channel) -> Iterator[Observation]:
-    finest = day.finest(ghi, dhi.name)
-    slots = day.slots(ghi, finest)
-    restored = _ring_factor(day, dhi, slots)
-    kd = ratio(day.slots(dhi.name, finest).mean / restored, slots.mean)
-    bad = np.zeros(len(kd), bool)
-    for rule in (rule for rule in _SLIPPED if rule.length >= finest):
-        sky = day.slots(ghi, rule.length)
-        met = sky.above(15) & (sky.kt > rule.kt) & (sky.kt < 1.1) & ~_beamless(day, dhi, rule.length)
-        met &= day.slots(dhi.name, rule.length).mean / restored > rule.kd * sky.mean
-        if rule.steady:
-            met &= sky.deviation < _STEADY * sky.sun.horizontal
-        if met.sum() >= rule.count:
-            bad |= np.repeat(met, rule.length // finest) & ~np.isnan(kd)
-    sound = slots.above(15) & (kd < _SHADED) & (kd > 0.02) & ~bad
+    beams = [channel.name for channel in day.channels("dni")[:1]]
+    finest = day.finest(ghi, dhi.name, *beams)
+    slots, diffuse = day.slots(ghi, finest), day.slots(dhi.name, finest).mean
+    share = ring_share(day, dhi.name, slots)
+    kd = ratio(diffuse * share, slots.mean)
+    bad = _too_bright(day, ghi, dhi, finest, share) & ~np.isnan(kd)
+    follows = _follows_global(day, ghi, dhi.name, np.repeat(bad, finest // MINUTE)) if bad.any() else None
+    if follows is False:
+        bad[:] = False
+    # Broken cloud over snow can look like this for an hour or two, but hardly on two days running.
+    needs = 2 if follows and bad.sum() * finest <= 2 * HOUR and np.median(kd[bad]) < _ALL_DIFFUSE else 1
+    sound = slots.above(15) & (kd < _SHADED) & (kd > 0.02)
+    doubtful = slots.above(15) & (slots.kt > 0.6) & (kd >= _SHADED)
+    sunless, blur = ~slots.sun.up | (slots.kt < 0.3), _BLUR
+    for dni in beams:
+        # Where closure can be tested it decides, however bright the sky.
+        beam, dimmed = day.slots(dni, finest).mean, _dimmed(day, ghi, dni, finest)
+        tested, leaking, shaded, slight = _by_closure(slots, diffuse, share, beam, dimmed)
+        bad, sound, doubtful, blur = (bad & ~tested) | leaking, (sound & ~tested) | shaded, slight, _BLUR // 2
+        needs = 1 if leaking.any() else needs
+    sound &= ~bad
     evidence: dict[str, Any] = {"spoilt": [dhi.name], "reference": ghi}
     if bad.any():
-        diffuse, clearness = (round(100 * float(np.median(values[bad]))) for values in (kd, slots.kt))
-        variant = "excess" if diffuse > _EXCESS else "ring" if dhi.ring else "shade"
-        evidence |= {"variant": variant, "diffuse_percent": diffuse, "clearness_percent": clearness}
-    yield from from_slots(day, "ring_slipped", dhi.name, slots, bad, sound, evidence)
+        percent, clearness = (round(100 * float(np.median(values[bad]))) for values in (kd, slots.kt))
+        variant = "excess" if percent > _EXCESS else "ring" if dhi.ring else "shade"
+        evidence |= {"variant": variant, "diffuse_percent": percent, "clearness_percent": clearness}
+    for observation in from_slots(day, "ring_slipped", dhi.name, slots, bad, sound, evidence):
+        yield replace(observation, needs=needs)
+    bad, sound, doubtful, sunless = np.repeat([bad, sound, doubtful, sunless & ~bad], finest // SLOT, axis=1)
+    hours = Hours(day.start, bad, sound, doubtful, sunless, blur, day.extent(dhi.name)[1])
+    yield Observation("ring_slipped", dhi.name, *day.bounds, hours=hours)
 
 
-def _ring_factor(day: Day, dhi: Channel, slots: Slots) -> float:
-    """What the ring's correction multiplies by. The rules are for what the sensor itself sees."""
-    for step in dhi.corrections:
+def _too_bright(day: Day, ghi: str, dhi: Channel, finest: int, share: float) -> Mask:
+    """The slots that meet a rule of `_SLIPPED`."""
+    bad = np.zeros(DAY // finest, bool)
+    for rule in (rule for rule in _SLIPPED if rule.length >= finest):
+        sky = day.slots(ghi, rule.length)
+        met = sky.above(15) & (sky.kt > rule.kt) & (sky.kt < 1.1)
+        met &= day.slots(dhi.name, rule.length).mean * share > rule.kd * sky.mean
+        if rule.steady:
+            met &= sky.deviation < _STEADY * sky.sun.horizontal
+        if met.sum() >= rule.count and (met := met & ~_beamless(day, dhi, rule.length)).sum() >= rule.count:
+            bad |= np.repeat(met, rule.length // finest)
+    return bad
+
+
+def _follows_global(day: Day, ghi: str, dhi: str, minutes: Mask) -> bool | None:
+    """Whether diffuse rises and falls with global around these minutes. None if global is steady, or samples are few.
+
+    When a cloud crosses the sun, a sunlit sensor dims with global. The light of a bright cloudy sky hardly changes.
+    """
+    length = max(day.fine(ghi), day.fine(dhi))
+    sky, diffuse = day.slots(ghi, length), day.slots(dhi, length)
+    bright = minutes[:: length // MINUTE]
+    chosen = (widened(bright, HOUR // length) & sky.above(15))[1:] & np.isfinite(np.diff(sky.kt + diffuse.kt))
+    of_global, of_diffuse = np.diff(sky.kt)[chosen], np.diff(diffuse.kt)[chosen]
+    if length > SLOT or len(of_global) < 3 or np.sqrt(np.mean(of_global**2)) < 0.04:
+        return None
+    fraction = float(np.nanmedian(ratio(diffuse.mean, sky.mean)[bright]))
+    return bool(of_diffuse @ of_global > 0.5 * fraction * (of_global @ of_global))
+
+
+def _dimmed(day: Day, ghi: str, dni: str, length: int) -> Mask:
+    """Within an hour of when global has no room for the sky beside the beam, as under a shadow or dew."""
+    fine = max(day.fine(ghi), day.fine(dni))
+    sky, beam = day.slots(ghi, fine), day.slots(dni, fine).mean
+    dim = sky.above(10) & (beam > 200) & (sky.mean < beam * sky.sun.cos_zenith + 25)
+    dimmed: Mask = np.repeat(widened(dim, HOUR // fine), fine // MINUTE).reshape(-1, length // MINUTE).any(axis=1)
+    return dimmed
+
+
+def _by_closure(sky: Slots, diffuse: Array, share: float, dni: Array, dimmed: Mask) -> tuple[Mask, Mask, Mask, Mask]:
+    """Where closure tests the shade; where it shows a leak; where it shows none; and where a slight one."""
+    beam = dni * sky.sun.cos_zenith
+    tested = sky.above(10) & np.isfinite(beam + diffuse + sky.mean) & ~(dimmed & (diffuse + beam > 1.1 * sky.mean))
+    excess, sunny = diffuse + beam - sky.mean, tested & (dni > 200)
+    slight = sunny & (excess > np.maximum(30, 0.08 * sky.mean)) & (diffuse * share > 0.2 * sky.mean)
+    leaking = sunny & (excess > np.maximum(50, 0.15 * sky.mean)) & (diffuse * share > 0.3 * sky.mean)
+    if leaking.sum() * sky.length < HOUR:
+        leaking[:] = False
+    shaded = sunny & (excess < np.maximum(20, 0.05 * sky.mean))
+    return tested, leaking | (slight & leaking.any()), shaded, slight
+
+
+def ring_share(day: Day, dhi: str, slots: Slots) -> float:
+    """The share of the corrected value that the sensor itself sees, by the ring's geometry. The rules are for that."""
+    for step in day.station.channels[dhi].corrections:
         if isinstance(ring := step.settings, RingGeometry) and step.bounds[0] <= day.start + DAY / 2 < step.bounds[1]:
-            latitude = math.radians(day.station.site.latitude)
-            return float(ring_factor(ring.mount, latitude, slots.sun.declination, ring.width, ring.ring_radius).mean())
+            latitude, declination = math.radians(day.station.site.latitude), slots.sun.declination
+            return 1 / float(ring_factor(ring.mount, latitude, declination, ring.width, ring.ring_radius).mean())
     return 1.0
 
 

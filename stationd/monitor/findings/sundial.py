@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from stationd.monitor.findings.days import Slots
-from stationd.periods import DAY, MINUTE
+from stationd.periods import DAY, HOUR, MINUTE
 from stationd.radiometry.sun import Site, sun_at
 
 _GLOW = 10.0
 """W/m². Twilight gives less. On a logarithmic scale that starts here, dawn and dusk weigh more than clouds."""
 _STEP = 2 * MINUTE
+_SEARCHED = 2 * HOUR
 
 
 def read_sundial(site: Site, slots: Slots) -> tuple[int, bool] | None:
@@ -29,7 +30,12 @@ def read_sundial(site: Site, slots: Slots) -> tuple[int, bool] | None:
     # The extraterrestrial curve, averaged over a slot and taken to repeat each day.
     grid = slots.start[0] + np.arange(0, DAY, _STEP)
     curve = sun_at(site, grid + slots.length, slots.length).horizontal
+    # Where the middle of a whole day's light lies near noon, far shifts need no trial.
+    turn = np.exp(2j * np.pi * (slots.middle[known] - grid[0]) / DAY)
+    rough = np.angle((np.log1p(value / _GLOW) @ turn) * np.conj(np.log1p(top / _GLOW) @ turn)) / (2 * np.pi) * DAY
     shifts = np.arange(-DAY // 2, DAY // 2, _STEP)
+    if known.mean() > 0.8 and abs(rough) < _SEARCHED / 2:
+        shifts = shifts[np.abs(shifts) <= _SEARCHED]
     since = (slots.middle[known] - grid[0] - (slots.length - _STEP) / 2).astype(np.int64)
     shifted = curve[(since - shifts[:, None]) % DAY // _STEP]
     level = np.clip(value.sum() / np.maximum(shifted.sum(axis=1, keepdims=True), 1), 0.05, 0.6)
@@ -44,10 +50,10 @@ def read_sundial(site: Site, slots: Slots) -> tuple[int, bool] | None:
     return int(shifts[best]), bool(proof)
 
 
-def explained(minutes: int, longitude: float) -> dict[str, Any]:
-    """The likeliest cause of an offset, as evidence."""
+def explained(minutes: int, longitude: float | None) -> dict[str, Any]:
+    """The likeliest cause of an offset, as evidence. With no longitude, that is known to be right."""
     # Noon at the mirrored longitude comes 8 minutes later for each degree.
-    if abs((minutes - 8 * longitude + 720) % 1440 - 720) <= 15:
+    if longitude is not None and abs((minutes - 8 * longitude + 720) % 1440 - 720) <= 15:
         return {"variant": "longitude", "longitude": round(-longitude, 4)}
     hours = round(minutes / 60)
     return {"variant": "zone", "hours": hours} if hours and abs(minutes - 60 * hours) <= 15 else {}

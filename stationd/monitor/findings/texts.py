@@ -110,6 +110,127 @@ TEXTS = {
         ),
         N_("{channel} read {offset:+} W/m² at night, when it should have read about zero."),
     ),
+    "sensor_stuck/floating": Texts(
+        N_("{channel} jumped about as no real temperature does. A wire may be open."),
+        N_("Check the sensor's supply, its three wires and its connector."),
+    ),
+    "sensor_stuck/dead": Texts(
+        N_("{channel} stayed near 0 °C for {length}, as an LM35 without power does."),
+        N_("Check the sensor's supply, its three wires and its connector."),
+    ),
+    "sensor_drift/closure_past": Texts(
+        N_(
+            "{channel} has changed by {percent:+} % against the sum of {diffuse} and the beam from {direct}, as with "
+            "dirt or a new sensitivity."
+        ),
+        N_(
+            "Clean and level the sensors, and record it with `stationd log add --kind cleaning`. If the difference "
+            "stays, check their calibrations. If a sensor was changed on purpose, record that with `--kind repair`."
+        ),
+        N_(
+            "For {length}, {channel} was {percent:+} % from its usual ratio to the sum of {diffuse} and the beam from"
+            " {direct}."
+        ),
+    ),
+    "sensor_drift/twin_past": Texts(
+        N_("{channel} has changed by {percent:+} % against {reference}, as with dirt or a new sensitivity."),
+        N_(
+            "Clean and level the sensors, and record it with `stationd log add --kind cleaning`. If the difference "
+            "stays, check their calibrations. If a sensor was changed on purpose, record that with `--kind repair`."
+        ),
+        N_("For {length}, {channel} was {percent:+} % from its usual ratio to {reference}."),
+    ),
+    "sensor_drift/overcast_past": Texts(
+        N_(
+            "Under thick cloud, {channel} has changed by {percent:+} % against {diffuse}, as with dirt or a new "
+            "sensitivity."
+        ),
+        N_(
+            "Clean and level the sensors, and record it with `stationd log add --kind cleaning`. If the difference "
+            "stays, check their calibrations. If a sensor was changed on purpose, record that with `--kind repair`."
+        ),
+        N_("For {length}, {channel} was {percent:+} % from its usual ratio to {diffuse} under thick cloud."),
+    ),
+    "night_offset/thermal": Texts(
+        N_("{channel} reads {offset:+} W/m² night after night, as a thermopile does when it cools to the sky."),
+        N_("Add the correction `method: night_offset` to the channel, and run `stationd reprocess`."),
+        N_("{channel} read {offset:+} W/m² night after night, as a thermopile does when it cools to the sky."),
+    ),
+    "channels_swapped": Texts(
+        N_("{channel} and {other} are swapped: each reads what the other should."),
+        N_("Exchange the two cables, or the `input:` of the two channels in the station file."),
+        N_("{channel} and {other} were swapped: each read what the other should have."),
+    ),
+    "wrong_scale": Texts(
+        N_("{channel} reads about {times} times too much."),
+        N_(
+            "Check the sensitivity, its unit and the shunt in the station file. Correct them and run `stationd "
+            "reprocess`, which mends the stored values."
+        ),
+        N_("{channel} read about {times} times too much."),
+    ),
+    "wrong_scale/low": Texts(
+        N_("{channel} reads about {times} times too little."),
+        N_(
+            "Check the sensitivity, its unit and the shunt in the station file. Correct them and run `stationd "
+            "reprocess`, which mends the stored values."
+        ),
+        N_("{channel} read about {times} times too little."),
+    ),
+    "reversed_leads": Texts(
+        N_("{channel} is negative by day, and right but for its sign: its two leads are reversed."),
+        N_("Exchange the sensor's two leads at the terminals."),
+        N_("{channel} was negative by day, and right but for its sign: its two leads were reversed."),
+    ),
+    "sensor_tilted": Texts(
+        N_(
+            "The sensor of {channel} leans about {degrees}° to the east: it reads high in the morning and low in the "
+            "afternoon."
+        ),
+        N_("Level the sensor by its bubble, and record it with `stationd log add --kind levelling`."),
+        N_("The sensor of {channel} leaned about {degrees}° to the east."),
+    ),
+    "sensor_tilted/west": Texts(
+        N_(
+            "The sensor of {channel} leans about {degrees}° to the west: it reads low in the morning and high in the "
+            "afternoon."
+        ),
+        N_("Level the sensor by its bubble, and record it with `stationd log add --kind levelling`."),
+        N_("The sensor of {channel} leaned about {degrees}° to the west."),
+    ),
+    "sensor_tilted/or_clock": Texts(
+        N_(
+            "The sunny days of {channel} are lopsided: the sensor leans about {degrees}°, or its times are about "
+            "{minutes:+} min off."
+        ),
+        N_("Look at the sensor's bubble and at the instrument's clock. The samples cannot tell which is wrong."),
+        N_(
+            "The sunny days of {channel} were lopsided: the sensor leaned about {degrees}°, or its times were about "
+            "{minutes:+} min off."
+        ),
+    ),
+    "obstruction": Texts(
+        N_(
+            "Something shades {channel} at an azimuth of {azimuth}° (clockwise from north). It is about {width}° wide"
+            " and at least {elevation}° high."
+        ),
+        N_("Look in that direction for a mast, a tree or a wall. Remove it or move the sensor, if you can."),
+        N_(
+            "Something shaded {channel} at an azimuth of {azimuth}° (clockwise from north). It was about {width}° "
+            "wide and at least {elevation}° high."
+        ),
+    ),
+    "dew": Texts(
+        N_(
+            "On {days} mornings, {channel} has been about {percent:+} % from the other sensors until the sun dried "
+            "them."
+        ),
+        N_(
+            "Look at the domes and windows at sunrise. Renew the desiccant, and dry, ventilate or heat the sensor "
+            "that is wet."
+        ),
+        N_("On {days} mornings, {channel} was about {percent:+} % from the other sensors until the sun dried them."),
+    ),
     "calibration_due": Texts(
         N_("The calibration of {channel} is {months} months old: it dates from {calibrated}."),
         N_("Calibrate it against a reference with `stationd calibrate`, and add the result under `calibrations:`."),

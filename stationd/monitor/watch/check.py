@@ -1,6 +1,7 @@
 """One check of a station."""
 
 import fcntl
+import hashlib
 import logging
 import os
 import secrets
@@ -17,14 +18,17 @@ from stationd.messages import _, message_of
 from stationd.monitor.findings import samples
 from stationd.monitor.findings.calibrations import overdue
 from stationd.monitor.findings.current import from_status, low_disks, undecided
-from stationd.monitor.findings.days import midnight_before, watched
+from stationd.monitor.findings.days import midnight_before, radiometers, watched
+from stationd.monitor.findings.drift import PAST
 from stationd.monitor.findings.history import load_history, save_history
+from stationd.monitor.findings.hourly import Table
 from stationd.monitor.findings.model import Finding
 from stationd.monitor.findings.observations import join
 from stationd.monitor.findings.outages import incidents, silences, stale_files
+from stationd.monitor.findings.survey import doubt_longitude, is_slow, slow_faults
 from stationd.monitor.watch.alerts import deliver, destinations
 from stationd.monitor.watch.update import KEPT, HistoryUpdate
-from stationd.periods import DAY
+from stationd.periods import DAY, HOUR
 from stationd.status import Status, read_status
 from stationd.storage.database import DatabaseError, DatabaseMissing
 from stationd.storage.points import EARLIEST, LATEST
@@ -86,6 +90,10 @@ def _from_archive(finding: Finding) -> bool:
     return finding.kind in samples.KINDS or finding.evidence.get("variant") == "file"
 
 
+def _from_last_days(finding: Finding) -> bool:
+    return _from_archive(finding) and not is_slow(finding)
+
+
 def _check_archive(update: HistoryUpdate, live: Status | None, days: int) -> bool:
     """Whether the database could be read."""
     station, history, now = update.station, update.history, update.now
@@ -97,11 +105,16 @@ def _check_archive(update: HistoryUpdate, live: Status | None, days: int) -> boo
             observations = list(samples.examine(archive, since, now))
             for finding in update.open:
                 # Nights and clouds prove nothing: it stays open for as long as its last day still shows it.
-                if finding.kind in samples.KINDS and finding.end <= since:
+                if finding.kind in samples.KINDS and not is_slow(finding) and finding.end <= since:
                     day = midnight_before(station, finding.end - 1)
                     last = samples.examine(archive, day, day + DAY)
                     observations += [one for one in last if (one.kind, one.channel) == finding.key]
-            found = [*join(station, observations, patient=True), *stale_files(archive, now)]
+            found = join(station, observations, patient=True, known=update.open)
+            if any(one.evidence.get("variant") == "longitude" for one in found):
+                table = Table(archive, since - PAST, now)
+                found = [doubt_longitude(one, table) for one in found]
+            found += stale_files(archive, now)
+            slow = _survey(archive, update, since, newest)
             past = [*silences(archive, since, LATEST, live), *incidents(archive, since, LATEST)]
     except DatabaseMissing:
         update.forget(now)
@@ -109,13 +122,32 @@ def _check_archive(update: HistoryUpdate, live: Status | None, days: int) -> boo
     except DatabaseError as error:
         log.error(_("the samples cannot be examined: {error}", error=message_of(error)))
         return False
-    update.update(found, _from_archive, since)
+    update.update(found, _from_last_days, since)
+    if slow is not None:
+        update.update(slow, is_slow)
     # The status alone says when an instrument has fallen silent. Only the gaps can for one channel.
     known = {finding.key for finding in update.open}
     update.add_past(one for one in past if not one.open or one.key in known or one.channel not in station.instruments)
     update.forget(since)
     history.examined = newest
     return True
+
+
+def _survey(archive: Archive, update: HistoryUpdate, since: int, newest: int) -> list[Finding] | None:
+    """The slow faults, up to the last whole day. None if those days are as they were at the last survey.
+
+    So it reads weeks of samples only once a day, and after an exclusion, an import or an entry in the logbook.
+    """
+    station, history = archive.station, update.history
+    end = midnight_before(station, newest + HOUR)
+    hours = archive.hourly(radiometers(station), end - KEPT, end)
+    sums = [(int(one.seconds.sum()), float(one.total.sum())) for one in hours.values()]
+    state = (end, sums, [entry.id for entry in archive.logbook()], station.recipe, station.watch.model_dump_json())
+    if (digest := hashlib.sha256(repr(state).encode()).hexdigest()) == history.surveyed:
+        return None
+    found = slow_faults(archive, min(since, end - DAY), end, update.open)
+    history.surveyed = digest
+    return found
 
 
 def _period(archive: Archive, examined: int | None, now: int, days: int) -> tuple[int, int]:

@@ -19,6 +19,20 @@ MOST_KEPT = 200
 _SAME = MINUTE
 """The status and the gaps date one outage a little differently."""
 _OF_ANY_SUBJECT = ("station_problem", "publish_failing", "ring_due")
+_MOST_SPANS = 400
+
+
+def _kept(record: Record) -> int:
+    """A shadow may return with the seasons."""
+    return 400 * DAY if record.finding.kind == "obstruction" else KEPT
+
+
+def _spans(known: Finding, found: Finding) -> tuple[tuple[int, int], ...]:
+    """A check sees only the last days of a fault that comes and goes. The spans before them stand."""
+    if not (found.spans or known.spans):
+        return ()
+    earlier = [span for span in known.periods if span[1] <= found.start]
+    return (*earlier, *found.periods)[-_MOST_SPANS:]
 
 
 class HistoryUpdate:
@@ -48,11 +62,14 @@ class HistoryUpdate:
         """
         latest: dict[int, tuple[Record, Finding]] = {}
         for finding in sorted(self._heeded(found), key=lambda finding: finding.start):
+            if self._accepted(finding):
+                continue
             record = self._match(finding) or self._add(finding)
             start = latest[record.number][1].start if record.number in latest else finding.start
             if since is None or record.finding.start < since:
                 start = min(start, record.finding.start)
-            latest[record.number] = record, with_exclusion(self.station, replace(finding, start=start))
+            spans = _spans(latest.get(record.number, (record, record.finding))[1], finding)
+            latest[record.number] = record, with_exclusion(self.station, replace(finding, start=start, spans=spans))
         for record, finding in latest.values():
             self._set(record, finding)
         for record in self.history.records:
@@ -72,8 +89,16 @@ class HistoryUpdate:
         """Drop old findings that are over. Those that end after `before` could be found, and alerted, anew."""
         past = [record for record in self.history.records if not record.finding.open and record.finding.end < before]
         past.sort(key=lambda record: -record.changed)
-        old = {one.number for at, one in enumerate(past) if at >= MOST_KEPT or one.changed < self.now - KEPT}
+        old = {one.number for at, one in enumerate(past) if at >= MOST_KEPT or one.changed < self.now - _kept(one)}
         self.history.records = [record for record in self.history.records if record.number not in old]
+
+    def _accepted(self, finding: Finding) -> bool:
+        """Whether this is an obstruction that was told before and then closed, as by its exclusion or by summer."""
+        for record in self.history.records if finding.kind == "obstruction" else ():
+            if record.finding.key == finding.key and record.finding.same_place(finding) and not record.finding.open:
+                record.changed = self.now
+                return True
+        return False
 
     def _heeded(self, found: Iterable[Finding]) -> list[Finding]:
         return [finding for finding in found if not self.station.watch.ignores(*finding.key)]
@@ -81,7 +106,9 @@ class HistoryUpdate:
     def _match(self, finding: Finding, slack: int = 0) -> Record | None:
         def same(known: Finding) -> bool:
             touching = known.start - slack <= finding.end and finding.start - slack <= known.end
-            return known.key == finding.key and (touching or (known.open and finding.open))
+            return (
+                known.key == finding.key and known.same_place(finding) and (touching or (known.open and finding.open))
+            )
 
         matches = [record for record in self.history.records if same(record.finding)]
         return max(matches, key=lambda record: (record.finding.open, record.finding.end), default=None)
