@@ -130,8 +130,8 @@ def _dimmed(day: Day, ghi: str, dni: str, length: int) -> Mask:
     fine = max(day.fine(ghi), day.fine(dni))
     sky, beam = day.slots(ghi, fine), day.slots(dni, fine).mean
     dim = sky.above(10) & (beam > 200) & (sky.mean < beam * sky.sun.cos_zenith + 25)
-    dimmed: Mask = np.repeat(widened(dim, HOUR // fine), fine // MINUTE).reshape(-1, length // MINUTE).any(axis=1)
-    return dimmed
+    minutes = np.repeat(widened(dim, HOUR // fine), fine // MINUTE)
+    return np.asarray(minutes.reshape(-1, length // MINUTE).any(axis=1))
 
 
 def _by_closure(sky: Slots, diffuse: Array, share: float, dni: Array, dimmed: Mask) -> tuple[Mask, Mask, Mask, Mask]:

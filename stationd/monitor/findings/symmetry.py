@@ -30,13 +30,12 @@ _TWILIGHT = (5.0, 15.0)
 
 def lopsided_days(day: Day) -> Iterator[Observation]:
     """All are given as `sensor_tilted`, until `name_cause` has seen several days."""
-    # Degrees of tilt that look like a minute of time.
-    degrees = max(math.cos(math.radians(day.station.site.latitude)), 0.05) / 4
+    degrees = _degrees_a_minute(day)
     # Near the poles the sun climbs so slowly that a few minutes are no more than a sound sensor's lean.
     limit = max(_MINUTES, 1 / degrees)
     for channel in day.channels("ghi"):
         slots = day.slots(channel.name, day.fine(channel.name))
-        tilt = level_test(day, channel.name)
+        tilt = _tilt_by_closure(day, channel.name)
         minutes = _clear_day_shift(slots) if tilt is None else -tilt / degrees
         if minutes is None:
             continue
@@ -62,7 +61,20 @@ def name_cause(finding: Finding) -> Finding:
     return replace(finding, kind="clock_offset", evidence={name: evidence[name] for name in ("minutes", "days")})
 
 
-def level_test(day: Day, name: str) -> float | None:
+def apparent_tilt(day: Day, name: str) -> float | None:
+    """Degrees by which a global sensor seems to lean east: by closure, or else by the shape of a clear day."""
+    if (tilt := _tilt_by_closure(day, name)) is not None:
+        return tilt
+    minutes = _clear_day_shift(day.slots(name, day.fine(name)))
+    return None if minutes is None else -minutes * _degrees_a_minute(day)
+
+
+def _degrees_a_minute(day: Day) -> float:
+    """The tilt that looks like a minute of time."""
+    return max(math.cos(math.radians(day.station.site.latitude)), 0.05) / 4
+
+
+def _tilt_by_closure(day: Day, name: str) -> float | None:
     """Degrees by which a global sensor leans east, from its difference to diffuse plus beam."""
     if not (parts := day.components(name)):
         return None
