@@ -2,14 +2,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+INSTALLER := PYTHONPATH=.:drivers $(PYTHON) -B -m stationd.installation
+NEEDS_PYTHON := $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stationd needs Python 3.11 or later: try make PYTHON=python3.11")'
 
-.PHONY: demo install test lint bench endurance constraints
+.PHONY: demo install service uninstall test lint bench endurance vm constraints
 
 demo: .venv/base
 	$(BIN)/stationd demo $(ARGS)
 
 install: .venv/base
 	@echo "stationd is installed as $(BIN)/stationd"
+
+# As root. CONFIG names another station file than /etc/stationd/station.yaml, and EXTRAS such as pandas adds packages.
+service:
+	@$(NEEDS_PYTHON)
+	@$(INSTALLER) install "$(CONFIG)" "$(EXTRAS)"
+
+uninstall:
+	@$(INSTALLER) uninstall
 
 test: .venv/dev
 	$(BIN)/python -m compileall -q stationd drivers simulators
@@ -30,6 +40,10 @@ endurance: .venv/dev
 	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.soak
 
+# As root, with qemu-system-x86, mmdebstrap and e2fsprogs. It takes about an hour.
+vm: .venv/base
+	$(BIN)/python -m benchmarks.vm $(ARGS)
+
 # Pins whatever is newest today. Run the tests before committing the result.
 constraints:
 	$(PYTHON) -m venv --clear .venv/newest
@@ -38,7 +52,7 @@ constraints:
 	rm -r .venv/newest
 
 .venv/pyvenv.cfg:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stationd needs Python 3.11 or later: try make PYTHON=python3.11")'
+	@$(NEEDS_PYTHON)
 	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
 .venv/base: pyproject.toml constraints.txt .venv/pyvenv.cfg

@@ -2,6 +2,8 @@
 
 import gettext
 import io
+import os
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -22,6 +24,7 @@ __all__ = [
     "english",
     "joined",
     "language",
+    "language_of_terminal",
     "match_language",
     "message_of",
     "ngettext",
@@ -63,6 +66,12 @@ def match_language(wish: str) -> str | None:
     """The language that stationd has for a tag or a locale, such as pt or pt_PT.UTF-8."""
     family = wish.lower().replace("_", "-").partition(".")[0].partition("-")[0]
     return next((name for name in LANGUAGES if name.partition("-")[0] == family), None)
+
+
+def language_of_terminal() -> str:
+    """The locale's. Into a pipe it is English, so that a script gets the same words on every PC."""
+    locale = next(filter(None, map(os.environ.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "")
+    return (sys.stdout.isatty() and match_language(locale)) or LANGUAGES[0]
 
 
 def _(sentence: str, /, **parameters: Any) -> Message:

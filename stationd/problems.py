@@ -3,8 +3,6 @@
 Any process may report one. `status` and the dashboard show it, and the next check sends its alert.
 """
 
-import fcntl
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +10,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from stationd.config import Station
-from stationd.files import read_json, write_json
+from stationd.files import folder_lock, read_json, write_json
 from stationd.messages import english, pack, unpack
 
 UNDELIVERED = "alerts_undelivered"
@@ -20,7 +18,6 @@ UNDELIVERED = "alerts_undelivered"
 
 _SUFFIX = "problems.json"
 _SPARE = 8192
-_LOCK_WAIT = 5.0
 
 
 @dataclass(frozen=True)
@@ -94,16 +91,7 @@ def _read(station: Station) -> dict[tuple[str, str], LastingProblem]:
 @contextmanager
 def _editing(station: Station) -> Iterator[dict[tuple[str, str], LastingProblem]]:
     path = station.state_file(_SUFFIX)
-    station.state.mkdir(parents=True, exist_ok=True)
-    # The folder is the lock, so that a full disk need not hold a lock file.
-    folder = os.open(station.state, os.O_RDONLY)
-    try:
-        deadline = time.monotonic() + _LOCK_WAIT
-        while time.monotonic() < deadline:  # a process that is stopped must not hold up the others for ever
-            with suppress(BlockingIOError):
-                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            time.sleep(0.01)
+    with folder_lock(station.state):
         waiting, problems = dict(_unsaved.get(path, {})), _read(station)
         yield problems
         rows = [
@@ -113,5 +101,3 @@ def _editing(station: Station) -> Iterator[dict[tuple[str, str], LastingProblem]
         for key, problem in waiting.items():
             if _unsaved[path].get(key) is problem:
                 _unsaved[path].pop(key, None)
-    finally:
-        os.close(folder)

@@ -16,6 +16,8 @@ _KEPT = "logbook"
 
 def configured(tx: Transaction, station: Station, start: int, end: int) -> Station:
     """With the entries that can bear on the values from `start` to `end`. A plain poll has none, and asks nothing."""
+    if apart := tx.catalog.naming.apart:
+        station = replace(station, apart=apart)
     kept = tx.catalog.cache.kept
     if _KEPT not in kept:
         kept[_KEPT] = entries_of(tx).excluding()
@@ -29,7 +31,7 @@ def configured(tx: Transaction, station: Station, start: int, end: int) -> Stati
 
 
 def entries_of(tx: Transaction) -> Entries:
-    return Entries(tx.connection, tx.catalog.station)
+    return Entries(tx.connection, tx.catalog.station, tx.catalog.naming)
 
 
 def forget_entries(tx: Transaction) -> None:

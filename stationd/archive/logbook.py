@@ -11,6 +11,7 @@ from stationd.archive.window import Window, write
 from stationd.errors import UsageError
 from stationd.messages import N_, _
 from stationd.periods import MINUTE
+from stationd.processing.nights import spill
 from stationd.storage.entries import LogEntry
 
 KINDS = {
@@ -79,7 +80,8 @@ def apply_entries(archive: Archive) -> None:
     with archive.store.transaction() as tx:
         waiting = entries_of(tx).unapplied()
     for entry in waiting:
-        _recompute(archive, entry.start, entry.end or entry.start)
+        margin = spill(archive.station)
+        _recompute(archive, entry.start - margin, (entry.end or entry.start) + margin)
         with archive.store.transaction(write=True) as tx:
             entries_of(tx).mark_applied(entry)
 

@@ -50,9 +50,13 @@ Duration = Annotated[str | None, typer.Option(metavar="D", help="Stop after this
 
 
 def load(path: Path | None) -> "Station":
-    from stationd.config import load_station
+    from stationd.config import ConfigError, load_station
 
-    station = load_station(path)
+    try:
+        station = load_station(path)
+    except ConfigError as error:
+        adopt_language(error.language)
+        raise
     adopt_language(station.language)
     return station
 

@@ -1,11 +1,9 @@
 """The language of a command: from `--language`, else from the station file, else from a terminal's locale."""
 
-import os
-import sys
 from typing import TYPE_CHECKING
 
 from stationd.errors import UsageError
-from stationd.messages import LANGUAGES, _, language, match_language, set_language
+from stationd.messages import LANGUAGES, _, language, language_of_terminal, match_language, set_language
 
 if TYPE_CHECKING:
     from stationd.config import Station
@@ -18,9 +16,7 @@ _asked_for = False
 def choose_language(arguments: list[str]) -> list[str]:
     """Set the language. Returns the arguments less the option, which any command takes in any place."""
     global _asked_for
-    # A script that reads the output must get the same words on every PC.
-    locale = next(filter(None, map(os.environ.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "") * sys.stdout.isatty()
-    set_language(match_language(locale) or LANGUAGES[0])
+    set_language(language_of_terminal())
     rest, words = [], iter(arguments)
     for word in words:
         option, equals, value = word.partition("=")

@@ -16,8 +16,9 @@ from stationd.archive import Archive
 from stationd.config import Instrument, Station
 from stationd.messages import N_, _, message_of, translate
 from stationd.monitor.findings import Finding, saved_findings
+from stationd.monitor.lasting import unaccepted_problems
 from stationd.periods import DAY, HOUR, day_start, iso, local
-from stationd.problems import find_problem, lasting_problems
+from stationd.problems import find_problem
 from stationd.status import InstrumentStatus, Status, read_status
 from stationd.storage.database import DatabaseError, DatabaseMissing
 from stationd.storage.salvage import damaged_files
@@ -154,9 +155,15 @@ def assess(station: Station, now: float | None = None) -> Health:
         problems.append(Problem("disk_low", {"megabytes": free // 10**6, "folder": str(folder)}))
     problems += [
         Problem(one.code, {"subject": one.subject, "since": iso(one.since), "text": one.message})
-        for one in lasting_problems(station)
+        for one in unaccepted_problems(station, now, ask_database=not database_error)
     ]
     return replace(health, problems=tuple(problems))
+
+
+def live_status(station: Station, now: float) -> Status | None:
+    """None unless the daemon is running."""
+    status = read_status(station)
+    return status if status and status.alive(now) and not _killed(station) else None
 
 
 def stored_health(archive: Archive, names: Iterable[str], now: float, patience: int) -> dict[str, InstrumentHealth]:

@@ -19,7 +19,7 @@ from stationd.archive import Archive
 from stationd.config import Station
 from stationd.config.publish import PublishSettings
 from stationd.errors import StationdError
-from stationd.files import read_json, write_json
+from stationd.files import make_folder, read_json, write_json
 from stationd.formats.writers import FORMATS, write
 from stationd.messages import _, language, message_of, speaking
 from stationd.periods import DAY, HOUR, MONTH, edges, local
@@ -193,7 +193,7 @@ def _digest(data: bytes) -> str:
 @contextmanager
 def _alone(station: Station) -> Iterator[None]:
     """Two at once would write into the same partial file."""
-    station.state.mkdir(parents=True, exist_ok=True)
+    make_folder(station.state)
     with os.fdopen(os.open(station.state_file("publish.lock"), os.O_RDONLY | os.O_CREAT, 0o644), "rb") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield

@@ -115,7 +115,7 @@ def _wanted(table: Table, column: Column, owner: str) -> bool:
     channel = table.station.channels.get(owner)
     quantity = QUANTITIES[channel.quantity if channel else "other"]
     if quantity.adds == "sum" or (quantity.adds == "energy" and table.every >= DAY):
-        return column.statistic == "sum"
+        return column.statistic == "sum" and column.name != owner
     extremes = quantity.name == "temperature" and table.every >= DAY
     return column.name == owner or (extremes and column.statistic in ("minimum", "maximum"))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, func, insert, or_, select, update
 
+from stationd.config.names import Naming
 from stationd.periods import iso
 from stationd.storage import schema
 from stationd.storage.points import EARLIEST, LATEST
@@ -58,8 +59,8 @@ _table = schema.logbook
 
 
 class Entries:
-    def __init__(self, connection: Connection, station: int) -> None:
-        self.connection, self.station = connection, station
+    def __init__(self, connection: Connection, station: int, naming: Naming | None = None) -> None:
+        self.connection, self.station, self.naming = connection, station, naming or Naming()
 
     def read(self, start: int = EARLIEST, end: int = LATEST, *, withdrawn: bool = False) -> list[LogEntry]:
         """Those that touch the range, in order of time."""
@@ -80,7 +81,8 @@ class Entries:
         entry = replace(entry, id=(last or 0) + 1, applied=not entry.excludes)
         row = {name: getattr(entry, name) for name in ("created", "kind", "text", "author", "excludes", "applied")}
         row |= {"station_id": self.station, "number": entry.id, "start_time": entry.start, "end_time": entry.end}
-        row |= {"channels": json.dumps(entry.channels), "periods": json.dumps(entry.periods), "withdrawn_by": ""}
+        channels = [self.naming.stored(name) for name in entry.channels]
+        row |= {"channels": json.dumps(channels), "periods": json.dumps(entry.periods), "withdrawn_by": ""}
         self.connection.execute(insert(_table), row)
         return entry
 
@@ -96,7 +98,8 @@ class Entries:
 
     def _select(self, *conditions: ColumnElement[bool]) -> list[LogEntry]:
         query = select(_table).where(_table.c.station_id == self.station, *conditions)
-        return [_entry(row) for row in self.connection.execute(query.order_by(_table.c.start_time, _table.c.number))]
+        found = map(_entry, self.connection.execute(query.order_by(_table.c.start_time, _table.c.number)))
+        return [replace(entry, channels=tuple(map(self.naming.own, entry.channels))) for entry in found]
 
 
 def _touching(start: int, end: int) -> tuple[ColumnElement[bool], ...]:

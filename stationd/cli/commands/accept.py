@@ -18,11 +18,12 @@ def command(
     from contextlib import suppress
 
     from stationd.archive import Archive
-    from stationd.problems import accept_problem, lasting_problems
+    from stationd.monitor.lasting import unaccepted_problems
+    from stationd.problems import accept_problem
     from stationd.storage.database import DatabaseError
 
     station = load(config)
-    problems = lasting_problems(station)
+    problems = unaccepted_problems(station, time.time())
     if code is None:
         print(_("Accept one with `stationd accept PROBLEM`:") if problems else _("There is no lasting problem."))
         for problem in problems:

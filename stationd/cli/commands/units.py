@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from stationd.cli.common import OPERATE, Config, Json, load, print_json, warn
+from stationd.messages import _
 
 PANEL = OPERATE
 
@@ -29,7 +30,27 @@ def command(
     for warning in service.warnings():
         warn(warning)
     if json:
-        print_json({"files": [str(file) for file in files], "user": service.user, "steps": steps})
+        web = service.station.web
+        print_json(
+            {
+                "files": [str(file) for file in files],
+                "user": service.user,
+                "steps": steps,
+                "preparations": service.preparations(folder),
+                "extras": service.missing_extras(),
+                "state": str(service.state),
+                "backups": str(service.backups),
+                "has_data": service.has_data(),
+                "dashboard": f"http://{'localhost' if web.host in ('0.0.0.0', '::') else web.host}:{web.port}/",
+            }
+        )
         return
-    print(f"Wrote {', '.join(file.name for file in files)} in {folder}. Nothing is installed yet. Next:\n")
+    print(
+        _(
+            "Wrote {files} in {folder}. Nothing is installed yet. Next:",
+            files=", ".join(file.name for file in files),
+            folder=folder,
+        ),
+        end="\n\n",
+    )
     print("\n".join(f"  {step}" for step in steps))

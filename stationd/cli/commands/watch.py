@@ -28,7 +28,7 @@ def command(
         with Network(load_server(config)) as stations:
             rows, complete = check_network(stations, days=days)
         print_network(rows, json=json)
-        raise typer.Exit(0 if complete else 1)
+        raise typer.Exit(0 if complete else INCOMPLETE if for_daemon else 1)
     station = load_for_daemon(config, TIME_LIMIT) if for_daemon else load(config)
     language = language_of_findings(station)
     outcome = check_and_audit(station, days=days)

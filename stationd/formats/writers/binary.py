@@ -15,17 +15,17 @@ from stationd.errors import StationdError
 from stationd.flags import BY_NAME
 from stationd.formats.writers.table import NO_COUNT, Column, Kind, Table, flag_texts
 from stationd.periods import iso
+from stationd.quantities import QUANTITIES
 
 _EPOCH = "seconds since 1970-01-01 00:00:00"
-_UDUNITS = {"W/m2": "W m-2", "Wh/m2": "W h m-2"}
-_STANDARD_NAMES = {
-    "ghi": "surface_downwelling_shortwave_flux_in_air",
-    "dhi": "surface_diffuse_downwelling_shortwave_flux_in_air",
-    "dni": "surface_direct_along_beam_shortwave_flux_in_air",
-    "pressure": "surface_air_pressure",
-    "humidity": "relative_humidity",
-    "sunshine": "duration_of_sunshine",
-}  # a temperature may be the air's or a sensor's, so it gets none
+_UDUNITS = {
+    "W/m2": "W m-2",
+    "Wh/m2": "W h m-2",
+    "m/s": "m s-1",
+    "deg": "degree",
+    "umol/m2/s": "umol m-2 s-1",
+    "mol/m2": "mol m-2",
+}
 _CHUNK = 8192
 
 
@@ -99,7 +99,7 @@ def _variables(file: Any, table: Table) -> list[Any]:
         attributes: dict[str, Any] = {
             "long_name": column.description,
             "units": _UDUNITS.get(column.unit, column.unit),
-            "standard_name": _STANDARD_NAMES.get(column.quantity),
+            "standard_name": QUANTITIES[column.quantity or "other"].standard_name,
             "cell_methods": column.statistic and f"time: {column.statistic}",
             "coordinates": "latitude longitude altitude station_name",
         }

@@ -12,6 +12,21 @@ TIME_LIMIT = 240
 FIRST_CHECK = 3.0
 
 
+class PeriodicNetworkCheck(Background):
+    """Beside `web --network`, so that a server alerts by itself."""
+
+    command, problem, time_limit = "watch", "network_checks_failing", 10 * TIME_LIMIT
+
+    def __init__(self, server: Station) -> None:
+        super().__init__(server, ["--network"], first=FIRST_CHECK)
+
+    def every(self) -> float | None:
+        return self.station.watch.every if self.station.alerts.urls else None
+
+    def failing(self, cause: str) -> str:
+        return _("the check of the network fails ({cause}). Run `stationd watch --network` to see why", cause=cause)
+
+
 class PeriodicCheck(Background):
     command, problem, time_limit = "watch", "checks_failing", TIME_LIMIT
 

@@ -95,3 +95,10 @@ def test_a_move_of_the_ring_falls_due_from_its_last_entry_and_the_next_entry_cle
     assert "dhi" in hook.titles[-1]
     cli("log", "add", station, "--kind", "ring")
     assert codes(station) == []
+
+
+def test_an_exclusion_with_no_end_shows_until_it_is_accepted(tmp_path):
+    station = write_station(tmp_path, STATION + "exclusions: [{from: 2024-03-01, channels: [dhi]}]")
+    assert "every value of dhi since 2024-03-01 00:00 is excluded" in cli("status", station).out
+    assert cli("accept", station, "open_exclusion").status == cli("status", station).status == 0
+    assert codes(write_station(tmp_path, STATION + "exclusions: [{from: 2024-04-01}]")) == ["open_exclusion"]

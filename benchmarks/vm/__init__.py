@@ -1,0 +1,1 @@
+"""A station PC under QEMU: real systemd, USB adapters, and power cuts that lose data."""
