@@ -164,6 +164,6 @@ def _catalogue(name: str) -> gettext.NullTranslations:
         from babel.messages.pofile import read_po
 
         with path.open("rb") as file:
-            write_mo(compiled := io.BytesIO(), read_po(file, name.replace("-", "_")))
+            write_mo(compiled := io.BytesIO(), read_po(file))
         found.add_fallback(gettext.GNUTranslations(io.BytesIO(compiled.getvalue())))
     return found

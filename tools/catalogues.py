@@ -20,7 +20,7 @@ def source_files() -> Iterator[Path]:
 
 
 def extract(files: Iterable[Path]) -> Catalog:
-    found = Catalog("pt_BR")
+    found = Catalog()
     for path in files:
         for _line, sentence, *_rest in extract_from_file(METHODS[path.suffix], path, KEYWORDS, options=OPTIONS):  # type: ignore[arg-type]
             found.add(sentence).flags.clear()
@@ -28,17 +28,17 @@ def extract(files: Iterable[Path]) -> Catalog:
 
 
 def translations() -> Catalog:
-    found = Catalog("pt_BR")
+    found = Catalog()
     for path in sorted((ROOT / "stationd/locale/pt_BR").glob("*.po")):
         with path.open("rb") as file:
-            for message in read_po(file, "pt_BR", abort_invalid=True):
+            for message in read_po(file, abort_invalid=True):
                 if message.id and all(message.string if message.pluralizable else [message.string]):  # type: ignore[arg-type]
                     found.add(message.id, message.string)
     return found
 
 
 def untranslated(files: Iterable[Path]) -> Catalog:
-    missing, known = Catalog("pt_BR"), translations()
+    missing, known = Catalog(), translations()
     for message in extract(files):
         if message.id and message.id not in known:
             missing.add(message.id).flags.clear()

@@ -1,6 +1,8 @@
 import errno
 import json
+import sqlite3
 import sys
+from contextlib import closing
 
 from stationd import background, problems
 from stationd.archive import Archive
@@ -102,3 +104,17 @@ def test_an_exclusion_with_no_end_shows_until_it_is_accepted(tmp_path):
     assert "every value of dhi since 2024-03-01 00:00 is excluded" in cli("status", station).out
     assert cli("accept", station, "open_exclusion").status == cli("status", station).status == 0
     assert codes(write_station(tmp_path, STATION + "exclusions: [{from: 2024-04-01}]")) == ["open_exclusion"]
+
+
+def test_the_daily_audit_raises_a_problem_and_an_alert_until_the_books_are_mended(tmp_path, hook):
+    station, now = write_station(tmp_path, STATION + f"alerts: '{hook.url}'"), at("2024-03-01 03:00")
+    store(station, [now - 120, now - 60], {"dhi": 0}, unit="W/m2")
+    check_and_audit(station, now)
+    with closing(sqlite3.connect(tmp_path / "test.db")) as database, database:
+        database.execute("UPDATE points SET value = 7")
+    for days, expected in ((0.5, []), (1, ["audit_failed"]), (9, ["audit_failed"])):
+        check_and_audit(station, now + days * 86400)
+        assert codes(station) == expected
+    assert len(hook.titles) == 1
+    cli("audit", station, "--repair")
+    assert codes(station) == []
