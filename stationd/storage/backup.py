@@ -19,7 +19,7 @@ from stationd.messages import _
 from stationd.storage import continuity, schema
 from stationd.storage.backupfile import GZIP_ERRORS, compress, is_backup, seal, seal_holds, unpacked
 from stationd.storage.continuity import Mark
-from stationd.storage.database import Database, DatabaseDamaged, remove_sqlite
+from stationd.storage.database import Database, DatabaseDamaged, DatabaseMissing, remove_sqlite
 from stationd.storage.pagecopy import copy_pages, fills_its_file, size_of
 from stationd.storage.points import EARLIEST
 from stationd.storage.retention import prune
@@ -65,8 +65,13 @@ def back_up(station: Station, file: Path, progress: Progress = lambda share: Non
             raise UsageError(
                 _("{file} exists and is not a backup, so it is left alone. Give another name", file=str(file))
             )
-        with snapshot(database, station.name) as part:
-            return Backup(file, _write(part, station.name, file, progress, by_pages=fills_its_file(part)))
+        try:
+            with snapshot(database, station.name) as part:
+                return Backup(file, _write(part, station.name, file, progress, by_pages=fills_its_file(part)))
+        except DatabaseMissing:
+            if not continuity.read_expected(station).identity:
+                raise
+            raise StationdError(_("{database} no longer holds this station", database=database.name)) from None
 
 
 def back_up_into(

@@ -3,7 +3,6 @@
 import gzip
 import os
 import shutil
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import IO, cast
 
 from stationd.errors import StationdError
 from stationd.messages import _
+from stationd.storage.database import remove_sqlite
 
 GZIP_ERRORS = (gzip.BadGzipFile, EOFError, zlib.error)
 
@@ -57,11 +57,13 @@ def unpacked(file: Path, scratch: Path) -> Iterator[Path]:
     if not _is_compressed(file):
         yield file
         return
-    with tempfile.TemporaryDirectory(prefix=".unpacking-", dir=scratch) as folder:
-        plain = Path(folder) / file.stem
+    plain = scratch / f".{file.name}.unpacked"  # a fixed name, so that what a kill leaves is removed next time
+    try:
         with _open(file) as packed, plain.open("wb") as out:
             shutil.copyfileobj(packed, out, _PIECE)
         yield plain
+    finally:
+        remove_sqlite(plain)
 
 
 def _is_compressed(file: Path) -> bool:

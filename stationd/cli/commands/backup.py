@@ -21,7 +21,6 @@ def command(
 ) -> None:
     """Write the station's data to one verified SQLite file. Safe while the daemon runs."""
     from stationd.storage.backup import back_up, back_up_into
-    from stationd.storage.continuity import read_expected
     from stationd.storage.database import DatabaseMissing
     from stationd.storage.retention import note_failure, note_success
 
@@ -50,7 +49,7 @@ def command(
             )
     except (StationdError, OSError) as error:
         is_slip = isinstance(error, UsageError) and not dated
-        is_too_early = isinstance(error, DatabaseMissing) and not read_expected(station).identity
+        is_too_early = isinstance(error, DatabaseMissing)
         if not is_slip and not is_too_early:
             note_failure(station, folder, message_of(error), regular=bool(keep))
         raise
