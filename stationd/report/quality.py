@@ -8,7 +8,7 @@ import numpy as np
 from stationd.messages import N_, _
 from stationd.report.document import Blocks, Plot
 from stationd.report.drawing import colour_bar, date_axis
-from stationd.report.quality_sums import CELL, Sheet
+from stationd.report.quality_sums import Sheet
 from stationd.studies.style import BLUE, GREEN, ORANGE
 
 _RATIOS = {
@@ -36,7 +36,8 @@ _RATIOS = {
 }
 _SHADOWS = N_(
     "Shadow map of {channel}: the brightest value seen with the sun in each direction, as a share of a clear sky's. "
-    "A place that stays dark among bright ones is a mast, a tree or the horizon. The sun was not seen in white places."
+    "A dark patch among bright ones is a mast, a tree or the horizon; lone dark cells are clouds. "
+    "White has no samples."
 )
 
 
@@ -77,14 +78,16 @@ def _shadow_maps(sheet: Sheet) -> Blocks:
 def _shadow_map(axes: Any, sheet: Sheet, quantity: str) -> None:
     """As seen by one who faces the equator."""
     turn = 180 if sheet.station.site.latitude < 0 else 0
-    grid = np.roll(sheet.brightest[quantity], turn // CELL, axis=1)
+    grid = np.roll(sheet.brightest[quantity], turn // sheet.cell, axis=1)
     rows, columns = np.nonzero(np.isfinite(grid))
     image = axes.imshow(
         grid, origin="lower", extent=(0, 360, 0, 90), aspect="auto", vmin=0, vmax=1, interpolation="none"
     )
     ticks = np.arange(0, 361, 30)
     axes.set_xticks(ticks, [str((tick + turn) % 360) for tick in ticks])
-    axes.set(xlim=(columns.min() * CELL, (columns.max() + 1) * CELL), ylim=(0, (rows.max() + 1) * CELL))
+    axes.set(
+        xlim=(columns.min() * sheet.cell, (columns.max() + 1) * sheet.cell), ylim=(0, (rows.max() + 1) * sheet.cell)
+    )
     axes.set(xlabel=_("Azimuth of the sun (°, clockwise from north)"), ylabel=_("Elevation of the sun (°)"))
     colour_bar(axes, image, _("Share of a clear sky"))
 
@@ -92,12 +95,12 @@ def _shadow_map(axes: Any, sheet: Sheet, quantity: str) -> None:
 def _level_test(sheet: Sheet) -> Blocks:
     def residuals(axes: Any) -> None:
         rows, columns = np.nonzero(np.isfinite(sheet.residual))
-        morning = columns * CELL < 180
+        morning = columns * sheet.cell < 180
         for chosen, colour, marker, label in (
             (morning, BLUE, "o", _("Morning")),
             (~morning, ORANGE, "x", _("Afternoon")),
         ):
-            elevation, values = (rows[chosen] + 0.5) * CELL, sheet.residual[rows[chosen], columns[chosen]]
+            elevation, values = (rows[chosen] + 0.5) * sheet.cell, sheet.residual[rows[chosen], columns[chosen]]
             axes.plot(elevation, values, marker, color=colour, markersize=2.5, alpha=0.6, label=label)
         axes.axhline(0, color="black", linewidth=0.6)
         axes.set(xlabel=_("Elevation of the sun (°)"), ylabel="G − (D + B cos Z) (W/m²)")

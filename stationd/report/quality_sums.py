@@ -5,14 +5,10 @@ import numpy as np
 from stationd.archive import Archive
 from stationd.monitor.findings.days import Day, Slots, days, radiometers
 from stationd.monitor.findings.symmetry import apparent_tilt
-from stationd.periods import DAY, HOUR, local
+from stationd.periods import DAY, HOUR, MINUTE, local
 from stationd.radiometry.arrays import ratio
 from stationd.radiometry.clearsky import ineichen
 from stationd.series import Array, Ints, Mask
-
-CELL = 2
-"""Degrees of azimuth and of elevation."""
-_GRID = (90 // CELL, 360 // CELL)
 
 
 class Sheet:
@@ -22,7 +18,7 @@ class Sheet:
         self.station = station = archive.station
         self.dates = np.array([local(start, station.zone).date(), local(end - 1, station.zone).date()], "datetime64[D]")
         self.dates[1] += 1
-        self.names = {
+        self.names: dict[str, str] = {
             quantity: name
             for quantity in ("dni", "dhi", "ghi")
             for name in sorted(radiometers(station), key=lambda name: name in station.primaries.values())
@@ -34,9 +30,13 @@ class Sheet:
         self.daily: dict[str, dict[np.datetime64, float]] = {
             key: {} for key in ("closure", "overcast", "clear", "tilt")
         }
-        self.brightest = {quantity: np.full(_GRID, np.nan) for quantity in ("ghi", "dni")}
+        interval = max(map(station.interval, self.names.values()), default=0)
+        self.cell = 2 if interval <= 5 * MINUTE else 3 if interval <= 15 * MINUTE else 6
+        """Degrees of azimuth and of elevation. Slow samples would leave small cells empty."""
+        grid = (90 // self.cell, 360 // self.cell)
+        self.brightest = {quantity: np.full(grid, np.nan) for quantity in ("ghi", "dni")}
         """The highest share of a clear sky's irradiance that was seen with the sun in each cell."""
-        self._residual, self._count = np.zeros((2, *_GRID))
+        self._residual, self._count = np.zeros((2, *grid))
         for day in days(archive, start, end, list(self.names.values())):
             self._add(day)
 
@@ -50,8 +50,8 @@ class Sheet:
         for quantity in names.keys() & self.brightest:
             slots = day.slots(names[quantity], day.fine(names[quantity]))
             index = ratio(slots.mean, getattr(ineichen(slots.sun, self.station.site.altitude), quantity))
-            seen = slots.above(CELL) & np.isfinite(index)
-            np.fmax.at(self.brightest[quantity], _cells(slots, seen), index[seen])
+            seen = slots.above(2) & np.isfinite(index)
+            np.fmax.at(self.brightest[quantity], self._cells(slots, seen), index[seen])
             if quantity == "ghi":
                 self._note(
                     day, "clear", slots, index, slots.above(20) & (np.abs(np.gradient(index)) < 0.01) & (index > 0.7)
@@ -70,8 +70,8 @@ class Sheet:
             total = dhi.mean + dni.mean * ghi.sun.cos_zenith
             sunny = ghi.above(5) & (dni.mean > 400) & np.isfinite(total + ghi.mean)
             self._note(day, "closure", ghi, ratio(ghi.mean, total), sunny & ghi.above(20))
-            np.add.at(self._residual, _cells(ghi, sunny), (ghi.mean - total)[sunny])
-            np.add.at(self._count, _cells(ghi, sunny), 1)
+            np.add.at(self._residual, self._cells(ghi, sunny), (ghi.mean - total)[sunny])
+            np.add.at(self._count, self._cells(ghi, sunny), 1)
 
     def _note(self, day: Day, key: str, slots: Slots, values: Array, chosen: Mask) -> None:
         if (chosen := chosen & np.isfinite(values)).sum() * slots.length >= HOUR:
@@ -80,7 +80,6 @@ class Sheet:
     def _date(self, day: Day) -> np.datetime64:
         return np.datetime64(local(day.start + DAY // 2, self.station.zone).date())
 
-
-def _cells(slots: Slots, chosen: Mask) -> tuple[Ints, Ints]:
-    elevation, azimuth = 90 - np.degrees(slots.sun.zenith[chosen]), np.degrees(slots.sun.azimuth[chosen])
-    return np.minimum(elevation // CELL, _GRID[0] - 1).astype(np.int64), (azimuth // CELL).astype(np.int64) % _GRID[1]
+    def _cells(self, slots: Slots, chosen: Mask) -> tuple[Ints, Ints]:
+        elevation, azimuth = 90 - np.degrees(slots.sun.zenith[chosen]), np.degrees(slots.sun.azimuth[chosen])
+        return np.minimum(elevation, 89).astype(np.int64) // self.cell, azimuth.astype(np.int64) % 360 // self.cell
