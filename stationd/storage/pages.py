@@ -16,6 +16,8 @@ Record = tuple[int | None, list[Any]]
 """A row's id, or None in an index or a table without row ids, and its values."""
 
 TABLE_LEAF, INDEX_LEAF, INDEX_BRANCH = 13, 10, 2
+_SIZES = (PAGE_SIZE, 4096, 1024, 8192)
+"""A file that another program has copied or loaded may have another size of page than ours."""
 _INTEGER_SIZES = (0, 1, 2, 3, 4, 6, 8)
 
 
@@ -27,7 +29,8 @@ class Pages:
         self._file = self._files.enter_context(path.open("rb", buffering=0))
         header = _read(self._file, 0, 18)
         stated = int.from_bytes(header[16:]) if header.startswith(b"SQLite format 3\0") else 0
-        self.size = stated if stated >= 512 and stated.bit_count() == 1 else PAGE_SIZE
+        self._logged: dict[int, int] = {}
+        self.size = stated if stated >= 512 and stated.bit_count() == 1 else max(_SIZES, key=self._records_at_size)
         log = Path(f"{path}-wal")
         self._log = self._files.enter_context(log.open("rb", buffering=0)) if log.exists() else io.BytesIO()
         self._logged = self._committed()
@@ -61,6 +64,11 @@ class Pages:
                 yield from (values for _, values in self.records(number, INDEX_LEAF, INDEX_BRANCH))
                 if len(page := self._page(number)) > 12 and page[0] == INDEX_BRANCH:
                     waiting += [int.from_bytes(page[at : at + 4]) for at in (8, *self._cells(page, 0))]
+
+    def _records_at_size(self, size: int) -> int:
+        """With the header lost, the right size is the one at which the most records can be read."""
+        self.size = size
+        return sum(len(self.records(number, TABLE_LEAF, INDEX_LEAF)) for number in range(1, 2**18 // size))
 
     def _page(self, number: int) -> bytes:
         if number in self._logged:

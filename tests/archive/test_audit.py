@@ -11,6 +11,7 @@ from stationd.archive import Archive
 from stationd.archive.audit import audit
 from stationd.archive.logbook import add_entry
 from stationd.config import load_station
+from stationd.flags import Flag
 from stationd.problems import find_problem, report_problem
 from stationd.storage.aside import WITHDRAWN
 from stationd.storage.balance import UNEXPLAINED
@@ -169,6 +170,14 @@ def test_an_edit_that_is_not_reprocessed_is_a_note_and_damage_is_still_found(sta
     assert report(edited) == {"notes": {"not_reprocessed"}}
     cli("reprocess", edited)
     assert report(edited) == {}
+
+
+def test_flags_that_another_version_made_are_a_note_but_its_wrong_values_are_not(station):
+    damage(station, "UPDATE configurations SET version = '0.0.1', digest = 'older'")
+    damage(station, f"UPDATE points SET flags = {int(Flag.EXTRAPOLATED)} WHERE {GHI} AND {AT}")
+    assert report(station, "--repair") == {"notes": {"other_version"}, "repaired": {"wrong_summary"}}
+    damage(station, f"UPDATE points SET value = 1 WHERE {GHI} AND {AT}")
+    assert "wrong_value" in report(station)["problems"]
 
 
 def test_a_period_is_audited_alone_and_only_the_whole_record_ends_the_daemons_problem(station):

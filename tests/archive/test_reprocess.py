@@ -82,9 +82,9 @@ def test_a_derived_channel_added_later_gets_its_history(edit):
     assert cli("reprocess", station, "--dry-run", "--json").json["channels"]["kt"]["changed"] == 3
     assert cli("reprocess", station, "--json").json["channels"]["kt"]["changed"] == 3
     assert stale(station) == []
-    # 40 W/m² all day is 960 Wh/m², and 10.1 kWh/m² reach the top of the air there in early March.
+    # 40 W/m² through 12.5 h of daylight is 500 Wh/m², and 10.1 kWh/m² reach the top of the air there in early March.
     with Archive(station) as archive:
-        assert archive.series(["kt"])["kt"].value == pytest.approx(960 / 10_100, rel=0.02)
+        assert archive.series(["kt"])["kt"].value == pytest.approx(500 / 10_100, rel=0.02)
 
 
 def test_readings_outlive_their_channel_becoming_derived(edit):

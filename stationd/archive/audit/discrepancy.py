@@ -32,7 +32,7 @@ _NOTES = {
         "{subject}: the values were made under an earlier station file. `stationd reprocess` brings them up to date"
     ),
     "other_version": N_(
-        "{subject}: samples that an earlier version of stationd flagged otherwise: {count}. "
+        "{subject}: samples that an earlier version of stationd made otherwise: {count}. "
         "`stationd reprocess` brings them up to date"
     ),
     "entry_not_applied": N_(

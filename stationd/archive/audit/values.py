@@ -89,12 +89,13 @@ class Values:
         stands_alone = not station.channels[name].needs and not learning(station, name)
         value_is_wrong = own & value_differs & (stands_alone | ~unsure[: len(old)])
         flags_are_wrong = own & flags_differ & ~value_differs & ~unsure[: len(old)]
-        other_version = np.isin(old.configuration, self._of_other_versions)
-        wrong = old.time[value_is_wrong | (flags_are_wrong & ~other_version)]
+        # A new version may flag by other rules, and sum a period in another way.
+        excused = np.isin(old.configuration, self._of_other_versions) & (~value_is_wrong | (name in window.scaled))
+        wrong = value_is_wrong | flags_are_wrong
         return {
-            "wrong_value": np.append(wrong, missing[~unsure[len(old) :]]),
+            "wrong_value": np.append(old.time[wrong & ~excused], missing[~unsure[len(old) :]]),
             "unprocessed": old.time[unprocessed],
-            "other_version": old.time[flags_are_wrong & other_version],
+            "other_version": old.time[wrong & excused],
         }
 
     def _unsure(self, tx: Transaction, station: Station, tied: list[str], stamps: Ints, reach: int) -> Mask:
