@@ -60,8 +60,8 @@ def report_problem(station: Station, code: str, message: str, *, subject: str = 
 
 
 def save_problems(station: Station) -> None:
-    """Try again with what could not be written."""
-    if _unsaved.get(station.state_file(_SUFFIX)):
+    """Try again with what could not be written. The file is made beforehand, as a full disk has no room for it."""
+    if _unsaved.get(path := station.state_file(_SUFFIX)) or not path.exists():
         with suppress(OSError), _editing(station):
             pass
 

@@ -27,6 +27,28 @@ def extract(files: Iterable[Path]) -> Catalog:
     return found
 
 
+def described() -> Iterator[str]:
+    """The help of commands and settings, which is written as docstrings and not marked."""
+    import typer
+
+    from stationd.cli import build_app
+    from stationd.cli.usage import every_command, sentences_of
+    from stationd.config.schema import station_schema
+    from stationd.methods import CORRECTIONS, DERIVATIONS
+
+    for _path, command in every_command(typer.main.get_command(build_app())):
+        yield from sentences_of(command)
+    yield from _descriptions(station_schema())
+    yield from (method.summary for method in (*CORRECTIONS.values(), *DERIVATIONS.values()))
+
+
+def _descriptions(schema: object) -> Iterator[str]:
+    if isinstance(schema, dict) and isinstance(schema.get("description"), str):
+        yield schema["description"]
+    for inner in schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ():
+        yield from _descriptions(inner)
+
+
 def translations() -> Catalog:
     found = Catalog()
     for path in sorted((ROOT / "stationd/locale/pt_BR").glob("*.po")):

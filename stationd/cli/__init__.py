@@ -15,6 +15,7 @@ from stationd.cli import commands
 from stationd.cli.common import PANELS, set_up_logging, speaks_utf8
 from stationd.cli.language import choose_language, forget_language
 from stationd.cli.options import refuse_repeats
+from stationd.cli.usage import explain_mistake, use_own_help
 from stationd.errors import StationdError, UsageError
 from stationd.messages import _, message_of, translate
 
@@ -65,7 +66,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise UsageError(_("put -c FILE after the command's name, as in `stationd check -c station.yaml`"))
         command = typer.main.get_command(build_app(next(iter(arguments), None)))
         refuse_repeats(command, arguments)
-        command(arguments, prog_name="stationd")
+        use_own_help(command)
+        sys.exit(command(arguments, prog_name="stationd", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        print(explain_mistake(error, arguments), file=sys.stderr if arguments else sys.stdout)
+        sys.exit(error.exit_code)
+    except typer.Abort:
+        sys.exit(1)
     except StationdError as error:
         print(translate(message_of(error)), file=sys.stderr)
         sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -16,14 +16,14 @@ import typer
 
 from stationd.cli.language import adopt_language
 from stationd.errors import UsageError
-from stationd.messages import _, decimal, joined, message_of, translate
+from stationd.messages import N_, _, decimal, joined, message_of, translate
 
 if TYPE_CHECKING:
     from rich.table import Table
 
     from stationd.config import Station
 
-PANELS = START, DATA, STUDY, OPERATE = ("Getting started", "Data", "Studies", "Running a station")
+PANELS = START, DATA, STUDY, OPERATE = (N_("Getting started"), N_("Data"), N_("Studies"), N_("Running a station"))
 
 Config = Annotated[
     Path | None,

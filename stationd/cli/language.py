@@ -1,5 +1,10 @@
 """The language of a command: from `--language`, else from the station file, else from a terminal's locale."""
 
+import os
+import re
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stationd.errors import UsageError
@@ -9,6 +14,8 @@ if TYPE_CHECKING:
     from stationd.config import Station
 
 OPTION = "--language"
+_USUAL_FILES = ("station.yaml", "/etc/stationd/station.yaml")
+_STATION = re.compile(r"^station:.*(?:\n(?:[ \t#].*|\r?$))*", re.MULTILINE)
 
 _asked_for = False
 
@@ -16,7 +23,7 @@ _asked_for = False
 def choose_language(arguments: list[str]) -> list[str]:
     """Set the language. Returns the arguments less the option, which any command takes in any place."""
     global _asked_for
-    set_language(language_of_terminal())
+    set_language(_language_in_file(arguments) or language_of_terminal())
     rest, words = [], iter(arguments)
     for word in words:
         option, equals, value = word.partition("=")
@@ -29,6 +36,19 @@ def choose_language(arguments: list[str]) -> list[str]:
         set_language(name)
         _asked_for = True
     return rest
+
+
+def _language_in_file(arguments: list[str]) -> str | None:
+    """At a glance, for the help and for early errors. Reading the station file in full takes a second."""
+    named = next((after for word, after in pairwise(arguments) if word in ("-c", "--config")), None)
+    for name in [named] if named else filter(None, (os.environ.get("STATIOND_CONFIG"), *_USUAL_FILES)):
+        with suppress(OSError, ValueError):
+            if (path := Path(name)).is_file():
+                with path.open("rb") as file:
+                    section = _STATION.search(file.read(100_000).decode("utf-8-sig", "replace"))
+                found = section and re.search(r"^[^#\n]*\blanguage:\s*['\"]?([\w-]+)", section[0], re.MULTILINE)
+                return match_language(found[1]) if found else None
+    return None
 
 
 def adopt_language(of_station: str | None) -> None:
