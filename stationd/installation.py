@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,9 @@ class Installation:
     def install(self, station_file: Path | None = None, extras: Sequence[str] = ()) -> None:
         station_file = (station_file or Path(self._argument_after("-c") or self.default_file)).absolute()
         old = Path(program[0]).parents[1] if (program := self._command_of("stationd.service")) else None
-        new = self.versions / time.strftime("%Y%m%d-%H%M%S")
+        # Counted, as a PC with a wrong clock could give two versions one date.
+        numbers = [int(path.name) for path in self.versions.glob("*") if path.name.isdigit()]
+        new = self.versions / str(max(numbers, default=0) + 1)
         print(_("Installing into {folder}. This takes a few minutes.", folder=new), flush=True)
         try:
             self._build(new, [*(f".[{extra}]" for extra in extras), *self._added_to(old or self.current)])
@@ -161,8 +164,11 @@ class Installation:
         try:
             self._start({name: (folder / name).read_bytes() for name in UNITS})
         except BaseException:
-            subprocess.run(["journalctl", "--unit", "stationd", "--lines", "15", "--no-pager"], check=False)
+            with suppress(StationdError, OSError):
+                self._run(["journalctl", "--unit", "stationd", "--lines", "15", "--no-pager"])
             if before:
+                for name in set(UNITS) - set(before):
+                    (self.units / name).unlink(missing_ok=True)
                 self._start(before)
             raise
         self._link(new)
