@@ -177,3 +177,19 @@ def test_overload_and_future_record_touch_one_record_each(bench):
 def test_an_unknown_fault_lists_the_known():
     with pytest.raises(ValueError, match="choose from silence"):
         CR1000Simulator("T", [], interval=60).inject("flood")
+
+
+def test_what_campbells_java_sdk_needs(bench):
+    fields = [Field(f"Field{n}", "", lambda _, n=n: n / 2) for n in range(60)]
+    bench.start([*fields, Field("x(1)", "", lambda _: 1), Field("x(2)", "", lambda _: 2)], history=3, quirks=False)
+    client = Wire(bench)
+
+    def get_values(table, kind, field, count):
+        return client.ask(0x1A, table + b"\0" + bytes([kind]) + field + b"\0" + count.to_bytes(2))
+
+    assert get_values(b"Status", 11, b"StationName", 64) == b"\0" + b"Simulated".ljust(64, b"\0")
+    assert get_values(b"Public", 9, b"x", 2) == b"\0" + struct.pack(">ff", 1, 2)
+    assert get_values(b"Public", 9, b"y", 1) == b"\x10"
+    assert len(client.ask(0x1D, b".TDF\0" + struct.pack(">BIH", 0, 0, 991))) == 5 + 991
+    bench.start(history=3, quirks=False)
+    assert Wire(bench).collect(6, 2**32 - 99_997, 3)[:9] == struct.pack(">BHIH", 0, 2, 0, 3)

@@ -86,7 +86,7 @@ class Agilent34970A(Sampler[Settings, Input]):
                 readings = self._scan()
             except SetupLost as lost:
                 port.disconnect()
-                self._configure(self._reach())
+                self._configure(self._reach(), suspect=not isinstance(lost.__cause__, Disconnected))
                 message = _(
                     "set up again, probably after a power cut or use of the front panel: {cause}",
                     cause=message_of(lost),
@@ -189,12 +189,12 @@ class Agilent34970A(Sampler[Settings, Input]):
             groups[setup_of(self._wanted[channel])].append(channel)
         return groups
 
-    def _configure(self, mainframe: Mainframe) -> None:
+    def _configure(self, mainframe: Mainframe, *, suspect: bool = False) -> None:
         """An absent module, or a setting that is refused, must not cost the other inputs their readings."""
         self._obstacles = {channel: why for channel in self._wanted if (why := self._obstacle(channel, mainframe))}
         self._configure_again_at = float("inf")
         if self._channels:
-            self._notice_interruption(mainframe)
+            self._notice_interruption(mainframe, suspect)
             groups = self._groups(self._channels)
             for setup, channels in groups.items():
                 self._set(setup.configure, channels)
@@ -227,11 +227,12 @@ class Agilent34970A(Sampler[Settings, Input]):
             for channel in channels:  # one unsuitable input spoils the command for all
                 self._set(command, [channel])
 
-    def _notice_interruption(self, mainframe: Mainframe) -> None:
-        """The format of readings is lost in whatever zeroes a counter: a power cut, or a reset."""
+    def _notice_interruption(self, mainframe: Mainframe, suspect: bool) -> None:
+        """Whatever zeroes a counter also loses the format of readings. If that is not told, `suspect` decides."""
         assert self._port
-        if mainframe.has_counter and self._dialogue.ask_optional("FORM:READ:CHAN?", 1, self.settings.timeout) == [0]:
-            self._port.interruptions += 1
+        if mainframe.has_counter:
+            kept = self._dialogue.ask_optional("FORM:READ:CHAN?", 1, self.settings.timeout)
+            self._port.interruptions += suspect if kept is None else kept == [0]
 
     def _check_setup(self) -> None:
         """Notice a power cut now: READ? would meet it with silence, and the slot would be spent waiting."""

@@ -15,6 +15,7 @@ from typing import Any
 
 from stationd_drivers.agilent34970a.scpi import BadReply, excerpt
 from stationd_drivers.agilent34970a.settings import Settings
+from stationd_drivers.agilent34970a.visa import visa_manager
 from stationd_drivers.messages import N_, _, message_of
 from stationd_drivers.protocol import InstrumentError
 from stationd_drivers.recording import note
@@ -245,11 +246,8 @@ def connect(settings: Settings) -> Link:
 
 
 def _open_resource(name: str, timeout: float, advice: str, owned: contextlib.ExitStack, **attributes: object) -> Any:
-    import pyvisa
-
     try:
-        # The manager is shared by every instrument of the process, so it is never closed.
-        resource = pyvisa.ResourceManager("@py").open_resource(name, open_timeout=round(1000 * timeout))
+        resource = visa_manager(name).open_resource(name, open_timeout=round(1000 * timeout))
         owned.callback(resource.close)
         for attribute, value in attributes.items():
             setattr(resource, attribute, value)
