@@ -76,8 +76,7 @@ class Balance:
         """Make the stored gaps what they should be."""
         tables = (self._gaps, self._stored_open, self._open), (self._gaps.filled, self._stored_filled, self._filled)
         for table, stored, inside in tables:
-            parts = (gap.part(EARLIEST, self.start) + gap.part(self.end, LATEST) for gap in stored.values())
-            table.rewrite(stored, [*(part for outside in parts for part in outside), *inside])
+            table.rewrite(stored, self._beyond_range(stored.values()) + inside)
 
     def _read(self) -> None:
         catalog, name = self.catalog, self.subject.instrument
@@ -120,6 +119,9 @@ class Balance:
     def _in_range(self, gaps: Collection[Gap]) -> list[Gap]:
         return [part for gap in gaps for part in gap.part(self.start, self.end)]
 
+    def _beyond_range(self, gaps: Collection[Gap]) -> list[Gap]:
+        return [part for gap in gaps for part in gap.part(EARLIEST, self.start) + gap.part(self.end, LATEST)]
+
     def _check_stored(self) -> None:
         self._stored_taken: dict[str, Taken] = defaultdict(Taken)
         for gap in sorted(self._in_range(self._stored_open.values()), key=lambda gap: bool(gap.channel)):
@@ -131,6 +133,8 @@ class Balance:
     def _place_stated(self) -> None:
         """A gap of the whole instrument goes before one of a channel, and an open one before one that was not."""
         stated = [gap for gap in (*self._stored_open.values(), *self._stored_filled.values()) if gap.batch_id]
+        for gap in (gap for gap in self._stored_open.values() if gap.batch_id):
+            self._taken[gap.channel].add(self._beyond_range([gap]))
         open_by_kind: dict[object, Taken] = defaultdict(Taken)
         for gap in sorted(self._in_range(stated), key=lambda gap: bool(gap.channel)):
             empty, filled = split(gap, self._stamps(gap.channel))
@@ -156,7 +160,7 @@ class Balance:
 
     def _place_following(self) -> None:
         between = [*self._between_runs(), *self._between_records()]
-        outside = [gap for gap in self._stored_open.values() if gap.batch_id and not gap.part(self.start, self.end)]
+        outside = self._beyond_range([gap for gap in self._stored_open.values() if gap.batch_id])
         covering = np.array([(gap.start_time, gap.end_time, gap.step) for gap in self._open + outside], np.int64)
         readings = np.column_stack([self._own["time"], self._own["time"] + self._own_step, self._own_step])
         starts, ends, steps = np.concatenate([readings, covering.reshape(-1, 3)]).T

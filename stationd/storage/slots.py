@@ -29,8 +29,9 @@ class Taken:
         return bisect_right(self._starts, time) > bisect_right(self._ends, time)
 
     def within(self, gap: Gap) -> list[Stretch]:
+        """Where those of the gap's slots begin that overlap a stretch. After a move, slots need not line up."""
         first, last = bisect_right(self._ends, gap.start_time), bisect_left(self._starts, gap.end_time)
-        return list(zip(self._starts[first:last], self._ends[first:last], strict=True))
+        return [(self._starts[index] - gap.step + 1, self._ends[index]) for index in range(first, last)]
 
     def outside(self, gaps: Iterable[Gap]) -> list[Gap]:
         return [part for gap in gaps for part in without(gap, self.within(gap))]
