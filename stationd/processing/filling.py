@@ -57,7 +57,7 @@ class Incomplete:
         if course == "daylight":
             covered = self._sum(sun_at(self.site, self.samples.time, self.samples.span).sunlit * self.samples.step)
             daylight = sun_at(self.site, self.periods.time, self.periods.span).daylight
-            return np.minimum(lost, np.maximum(daylight - covered / HOUR, 0))
+            lost = np.minimum(lost, np.maximum(daylight - covered / HOUR, 0))
         return lost
 
     def _lost_by(self, course: Course) -> Array:
