@@ -19,7 +19,8 @@ def test_every_name_on_the_page_can_be_imported():
 
 
 def test_its_example_runs(tmp_path, monkeypatch):
-    text = "instruments: {log: {driver: file, interval: 1min}}\nchannels: {ghi: {quantity: ghi, instrument: log, input: 1}}"
+    text = "instruments: {log: {driver: file, interval: 1min}}\n"
+    text += "channels: {ghi: {quantity: ghi, instrument: log, input: 1}}"
     store(write_station(tmp_path, text), [at("2024-03-01 15:00")], {"ghi": 500}, unit="W/m2")
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], names := {})
