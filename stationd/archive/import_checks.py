@@ -106,7 +106,7 @@ class Inspection:
         for origin, source in ORIGINS.items():
             if listed := [f"{name} {unit}" for name, (unit, its) in units.items() if its == origin and unit]:
                 said.append(_("Units {source}: {units}.", source=_(source), units=", ".join(listed)))
-        if empty := [name for name in intake.columns if name not in self.trials]:
+        if empty := [name for name in intake.columns if self.trials and name not in self.trials]:
             said.append(_("The file has no values for {channels}.", channels=", ".join(empty)))
         if self.daylight:
             name, fit = self.daylight
@@ -130,9 +130,11 @@ class Inspection:
             )
         if shifted := self._shift():
             yield shifted
+        if not self.trials:
+            yield _("it has no values for any channel")
         for name in intake.columns:
             if name not in self.trials:
-                if not self.trials or self._station.channels[name].quantity in IRRADIANCES:
+                if self.trials and self._station.channels[name].quantity in IRRADIANCES:
                     yield _("channel {name}: its column has no values", name=name)
             elif fault := self._fault(self.trials[name], shifted=bool(shifted)):
                 yield _("channel {name}: {fault}. {advice}", name=name, fault=fault, advice=self._advice(name))

@@ -103,8 +103,10 @@ class Trial:
         if self.channel.calibrations or self.channel.sensor:
             return None
         units = _UNITS.get(quantity, ())
-        if quantity == "temperature" and (self.readings.raw % 1 == 0).all() and self.readings.raw.max() > 125:
-            units = units[::-1]  # whole numbers such as 273 are tenths, and not kelvins
+        if (self.readings.raw % 1).any():
+            units = tuple(unit for unit in units if not unit.startswith("0.1"))  # tenths are whole numbers
+        elif quantity == "temperature" and self.readings.raw.max() > 125:
+            units = units[::-1]  # a whole 273 is in tenths, and not in kelvins
         trials = {unit: self.in_unit(unit) for unit in units}
         possible = {unit: one for unit, one in trials.items() if one.impossible_share < 0.05 and not one.unusual}
         if quantity not in _CLEAREST:

@@ -48,8 +48,12 @@ def answers_from(
         dict(_pairs("--set", settings)),
         dict(_pairs("--sensitivity", sensitivities)),
         None if language() == LANGUAGES[0] else language(),
-        _ask if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty() else None,
+        _ask if _on_terminal() else None,
     )
+
+
+def _on_terminal() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stdout.isatty())
 
 
 def _pairs(option: str, given: list[str] | None) -> list[tuple[str, str]]:

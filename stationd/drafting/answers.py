@@ -96,7 +96,7 @@ class Answers:
                 known[key] = Line(f"{number:.0f}" if key == "altitude" else f"{number:.5f}", _("as the file states"))
         if not self.ask:
             self._fill(known, needs_zone, example)
-        elif example and "name" not in known:
+        elif example and not known:
             known["name"] = Line(self.question(_(_QUESTIONS["name"][0]), check_name, name))
         known.setdefault("name", Line(plain_name(stated.name, name)))
         for key, (question, check) in _QUESTIONS.items():

@@ -61,13 +61,16 @@ def add_channels(
     chosen = [one for one in chosen if one.certain or one.quantity != "rain" or one is _first("rain", chosen)]
     for one in sorted(chosen, key=lambda one: (list(QUANTITIES).index(str(one.quantity)), _under_ring(one))):
         quantity = str(one.quantity)
-        name = draft.free_name(_name_for(one) if quantity == "other" else quantity)
+        name = draft.free_name(_name_for(one) if quantity == "other" or _numbered(one) else quantity)
         kind = Line(quantity) if one.certain else guess(quantity, _("from the title {title}", title=one.title))
         entry = Entry({"quantity": kind, "instrument": Line(instrument), "input": Line(one.input)})
         draft.channels[name] = entry
         if _under_ring(one):
             ring = "[{method: ring, width: 75 mm, diameter: 620 mm}]"
             entry.settings["corrections"] = Line(ring, _("if the logger does not correct for the ring"), example=True)
+        if one.is_signal and quantity == "longwave":
+            emitted = "[{method: pyrgeometer, temperature: case}]"
+            entry.settings["corrections"] = Line(emitted, _("adds what the sensor itself emits"), example=True)
         if one.is_signal and quantity != "other" and not _calibrate(draft, name, one, answers) and live:
             signal = {"quantity": Line("other"), "instrument": Line(instrument), "input": Line(one.input)}
             remark = _("The signal as it is read. Remove this channel once {name} has its calibration.", name=name)
@@ -85,6 +88,10 @@ def _first(quantity: str, candidates: Sequence[Candidate]) -> Candidate:
 def _name_for(one: Candidate) -> str:
     name = plain_name(re.sub(r"[(\[].*", "", one.title), "column")
     return f"input_{name}" if name[0].isdigit() else name.removesuffix("_flags")
+
+
+def _numbered(one: Candidate) -> bool:
+    return one.title[:1].isdigit() and not one.certain
 
 
 def _under_ring(one: Candidate) -> bool:

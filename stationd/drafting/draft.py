@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ class Entry:
     """The station, an instrument or a channel."""
 
     settings: dict[str, Line]
-    remarks: list[str] = field(default_factory=list)
+    remarks: Sequence[str] = ()
 
     def value(self, key: str) -> str:
         line = self.settings.get(key)

@@ -20,7 +20,7 @@ from stationd.drafting.vocabulary import quantity_of
 from stationd.errors import StationdError, UsageError
 from stationd.formats.readers import ColumnNotFound, NeedsSetting, ReadOptions, Table, open_table
 from stationd.formats.readers.own import RawExport
-from stationd.formats.readers.table import listed, usual_spacing
+from stationd.formats.readers.table import Ints, listed, usual_spacing
 from stationd.formats.readers.timing import role_of
 from stationd.messages import N_, _, joined, message_of
 from stationd.periods import DAY, MONTH, format_duration
@@ -101,7 +101,7 @@ def _typed(key: str, value: str) -> Line:
     return Line(value)
 
 
-def _first_rows(path: Path, settings: dict[str, Line], answers: Answers, whole: bool = False) -> tuple[Table, Any]:
+def _first_rows(path: Path, settings: dict[str, Line], answers: Answers, whole: bool = False) -> tuple[Table, Ints]:
     """The table, and the times of its first rows."""
     typed: dict[str, Any] = {key: line.value for key, line in settings.items() if key in FileSettings.model_fields}
     for key in typed.keys() & _LISTS:
@@ -129,28 +129,24 @@ def _choose(path: Path, needed: NeedsSetting, settings: dict[str, Line], answers
     choices = needed.choices
     if len(choices) > 1:
         tried = (settings | {needed.setting: Line(choice)} for choice in choices)
-        spans = [np.ptp(_first_rows(path, one, answers, whole=True)[1]) for one in tried]
-        monthly = max(spans) > 10 * min(spans) and _first_of_months(path, needed, settings, answers, spans)
-        choices = (choices[int(np.argmin(spans))],) if max(spans) > 10 * min(spans) and not monthly else ()
+        readings = [_first_rows(path, one, answers, whole=True) for one in tried]
+        spans = [np.ptp(time) for _table, time in readings]
+        settled = max(spans) > 10 * min(spans) and not _are_months(*readings[int(np.argmax(spans))])
+        choices = (choices[int(np.argmin(spans))],) if settled else ()
     return guess(choices[0], _(_REASONS[needed.setting])) if choices else None
 
 
-def _first_of_months(
-    path: Path, needed: NeedsSetting, settings: dict[str, Line], answers: Answers, spans: list[Any]
-) -> bool:
-    """Whether the rows may be months, as 01/01, 01/02 and 01/03 are as likely to be as days of January."""
-    longer = settings | {needed.setting: Line(needed.choices[int(np.argmax(spans))])}
-    table, time = _first_rows(path, longer, answers)
+def _are_months(table: Table, time: Ints) -> bool:
+    """01/01, 01/02 and 01/03 are as likely to be months as days of January."""
     days = time.astype("datetime64[ms]").astype("datetime64[D]")
     return table.dates_only and bool((days == days.astype("datetime64[M]")).all())
 
 
 def _answer(needed: NeedsSetting, answers: Answers, settings: dict[str, Line]) -> Line:
     """For what cannot be guessed."""
-    if answers.ask:
-        if value := answers.question(joined("\n", [message_of(needed), needed.setting]), str):
-            answers.settings[needed.setting] = value
-            return _typed(needed.setting, value)
+    if answers.ask and (value := answers.question(joined("\n", [message_of(needed), needed.setting]), str)):
+        answers.settings[needed.setting] = value
+        return _typed(needed.setting, value)
     example = f'"{needed.choices[0]}"' if needed.choices and needed.setting not in settings else "VALUE"
     advice = _("Give it with --set {setting}={value}", setting=needed.setting, value=example)
     raise UsageError(joined("\n", [message_of(needed), advice]))
@@ -165,7 +161,8 @@ def _instrument(kind: FileKind, answers: Answers) -> Entry:
     daily = settings["interval"].value in ("1d", "1mo")
     if daily and not (table.dates_only or table.stamp or "stamp" in settings or isinstance(table, RawExport)):
         message = _(
-            "{path}: its dates have a time of day. Set `stamp` to start if each row's day or month begins then, or to end.",
+            "{path}: its dates have a time of day. Set `stamp` to start "
+            "if each row's day or month begins then, or to end.",
             path=path,
         )
         settings["stamp"] = _answer(NeedsSetting(message, "stamp", ("start", "end")), answers, settings)

@@ -183,6 +183,7 @@ def minimal_draft(kind: str, answers: Answers, address: str | None = None) -> Dr
     key, simulated, real = "address", f"sim/{kind}", "/dev/ttyUSB0"
     certificate = _("an example: copy yours from the sensor's certificate")
     light = {"calibrations": Line("[{sensitivity: 9.5 uV/(W/m2)}]", certificate)}
+    channels: dict[str, tuple[str, dict[str, Line]]]
     if kind == "cr1000":
         name, real = "logger", "/dev/ttyUSB0, tcp://192.0.2.10:6785"
         settings = {

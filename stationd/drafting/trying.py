@@ -91,29 +91,34 @@ def _settle_units(draft: Draft, intake: Intake, inspection: Inspection) -> None:
             continue
         better = _better_unit(trial) if trial else None
         if origin != "assumed":
-            if better and find_unit(better) != find_unit(unit):
+            if trial and better and find_unit(better) != find_unit(unit) and _belies_its_unit(trial):
                 settings["unit"] = guess(better, _("the file says {unit}, but the values do not fit that", unit=unit))
-            found.setdefault(channel.quantity, better or unit)
+                unit = better
+            found.setdefault(channel.quantity, unit)
             continue
         title = intake.table.columns[intake.columns[name]].name
         if channel.quantity in IRRADIANCES and "ghi" in found:
             better = found["ghi"]
         elif found.get("pressure") == "inHg":
             better = _IMPERIAL.get(channel.quantity, better)
-        if channel.quantity == "wind_speed" and not better and "ms" not in title.lower().split("_"):
-            # Its values would be as likely in km/h, mph or knots.
-            if len(intake.columns) > 1 and settings["quantity"].guessed:
-                entry = inline(
-                    quantity="wind_speed", instrument=intake.instrument.name, input=settings["input"].value, unit="m/s"
-                )
-                draft.unused.insert(0, f"{name}: {entry}  # {_('the file states no unit: check it')}")
-                del draft.channels[name]
-                continue
+        # A speed is as likely in km/h, mph or knots, and its values do not tell.
+        any_speed = channel.quantity == "wind_speed" and not better and "ms" not in title.lower().split("_")
+        if any_speed and len(intake.columns) > 1 and settings["quantity"].guessed:
+            input = draft.channels.pop(name).value("input")
+            entry = inline(quantity="wind_speed", instrument=intake.instrument.name, input=input, unit="m/s")
+            draft.unused.insert(0, f"{name}: {entry}  # {_('the file states no unit: check it')}")
+            continue
         found.setdefault(channel.quantity, better or unit)
         settings["unit"] = guess(better or unit, _("the file states no unit"))
 
 
 def _better_unit(trial: Trial) -> str | None:
     """Only where the present one is seen to be wrong."""
-    unknown = np.isnan(trial.value).all()
-    return trial.likely_unit() if unknown or trial.impossible_share >= 0.1 or trial.too_dark or trial.unusual else None
+    doubted = trial.impossible_share >= 0.1 or trial.too_dark or trial.unusual
+    return trial.likely_unit() if doubted or np.isnan(trial.value).all() else None
+
+
+def _belies_its_unit(trial: Trial) -> bool:
+    """A dark sensor or a hot thermocouple is no reason to overrule the file."""
+    impossible = trial.impossible_share > 0.8 and trial.channel.quantity != "temperature"
+    return impossible or bool(np.isnan(trial.value).all())

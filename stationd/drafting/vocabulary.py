@@ -11,9 +11,9 @@ SIGNALS = ("voltage", "current", "resistance")
 
 
 def _any(words: str) -> re.Pattern[str]:
-    """Whole words. `*` stands for any ending, and `+` for the space within a phrase."""
+    """Whole words. `*` stands for any ending, `+` for a space or none, and `~` for any words between."""
     choices = words.replace("*", r"\w*").split()
-    return re.compile(r"\b(?:" + "|".join(choices).replace("+", " ?") + r")\b")
+    return re.compile(r"\b(?:" + "|".join(choices).replace("+", " ?").replace("~", r"\b.*\b") + r")\b")
 
 
 _NO_READING = _any(
@@ -27,19 +27,19 @@ _RULES = [
     for quantity, words, unless in (
         (
             "wind_direction",
-            r"(wind|wnd|vento)\b.*\bdir* dir*\b.*\b(wind|vento) winddir* wd wdir dvento dv",
+            "(wind|wnd|vento)~dir* dir*~(wind|vento) winddir* wd wdir dvento dv",
             "sonic rel",
         ),
         (
             "wind_speed",
-            r"(wind|wnd|vento)\b.*\b(speed|spd|vel*) vel*\b.*\bvento windsp* ws wspd vvento vv",
+            "(wind|wnd|vento)~(speed|spd|vel*) vel*~vento windsp* ws wspd vvento vv",
             "sonic rslt",
         ),
         (
             "temperature",
             "temp temperature* temperatura* air+t air+t[cf] airt* t+air t+ar ta dry+bulb bulbo+seco ^t$",
-            "dew* orvalho dp soil solo panel painel p logger cr int* in inside case dome body sensor rad water agua ice "
-            "wet umido mod* cell sonic pyr* pir* cm* chp cgr glo dir dif surf* sky ceu box",
+            "dew* orvalho dp soil solo panel painel p logger cr int* in inside case dome body sensor rad water agua "
+            "ice wet umido mod* cell sonic pyr* pir* cm* chp cgr glo dir dif surf* sky ceu box",
         ),
         ("humidity", "rh ur hum humid* umi umid* relhum*", "soil solo in int* inside abs* spec* espec* leaf"),
         ("pressure", "press* pres bp bar baro* p+atm ^pa$", "sea mar reduz* vap* msl slp sat* diff*"),
@@ -48,7 +48,7 @@ _RULES = [
         ("par", "par ppfd rfa", "out up refl* dif* tot"),
         ("uv", "uv uva uvb ultraviol*", "out"),
         ("longwave", "long+wave lw lwd* lwin onda+longa pir ir pyrgeo* pirgeo*", "out up* meas temp* case dome"),
-        ("reflected", r"reflect* reflet* sw+out swu* short+wave\b.*\b(out|up*) upwelling", _NOT_SUNLIGHT),
+        ("reflected", "reflect* reflet* sw+out swu* short+wave~(out|up*) upwelling", _NOT_SUNLIGHT),
         ("gti", "gti poa tilted inclinad*", _NOT_SUNLIGHT),
         ("dhi", "dhi diffus* difus* dif diff anel shadow+band shaded sombread* dd", _NOT_SUNLIGHT),
         ("dni", "dni bni direct diret* beam nip dir pirel* pyrhel*", f"{_NOT_SUNLIGHT} horiz*"),

@@ -2,6 +2,7 @@ import json
 import os
 import re
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,7 +28,8 @@ def command(
         str | None,
         typer.Argument(
             show_default=False,
-            help="cr1000, 34970a or modbus for a minimal file; pelotas, pesqueira, botucatu, vicosa or cascavel for a full one.",
+            help="cr1000, 34970a or modbus for a minimal file; "
+            "pelotas, pesqueira, botucatu, vicosa or cascavel for a full one.",
         ),
     ] = None,
     config: Config = None,
@@ -79,7 +81,7 @@ def command(
         print(f"  {f'stationd {step}{where}':<32}  # {purpose}")
 
 
-def _draft(kind: str | None, source: str | None, answers: "Answers") -> tuple["Draft", list[tuple[str, str]]]:
+def _draft(kind: str | None, source: str | None, answers: "Answers") -> tuple["Draft", Sequence[tuple[str, str]]]:
     """The draft, and the commands that come next."""
     from stationd.drafting.from_files import draft_from_files
     from stationd.drafting.from_instrument import draft_from_address, is_address, minimal_draft
