@@ -134,7 +134,7 @@ class Inspection:
             yield _("it has no values for any channel")
         for name in intake.columns:
             if name not in self.trials:
-                if self.trials and self._station.channels[name].quantity in IRRADIANCES:
+                if self.trials and self._station.channels[name].quantity == "ghi":
                     yield _("channel {name}: its column has no values", name=name)
             elif fault := self._fault(self.trials[name], shifted=bool(shifted)):
                 yield _("channel {name}: {fault}. {advice}", name=name, fault=fault, advice=self._advice(name))

@@ -16,7 +16,8 @@ instruments:
 channels:
   ghi: {quantity: ghi, instrument: files, input: Global}
 """
-HEADER = '"TOA5","s","CR1000","1","os","CPU:p","2","Min"\r\n"TIMESTAMP","RECORD","Global"\r\n"TS","RN","W/m2"\r\n"","","Avg"\r\n'
+HEADER = '"TOA5","s","CR1000","1","os","CPU:p","2","Min"\r\n"TIMESTAMP","RECORD","Global"\r\n'
+HEADER += '"TS","RN","W/m2"\r\n"","","Avg"\r\n'
 
 
 def rows(first, last):

@@ -35,15 +35,13 @@ def address_of(server):
     return next(match[0] for line in server.stdout if (match := re.search(r"http://127\.0\.0\.1:\d+", line)))
 
 
-def plotted(url, channel, start="-1d", end=""):
+def plotted(url, channel, period=""):
     """The values that the dashboard would draw."""
     try:
-        with urllib.request.urlopen(
-            f"{url}/api/v1/series?channel={channel}&from={start}{end and f'&to={end}'}"
-        ) as reply:
-            return json.load(reply)
-    except OSError:
-        return None
+        with urllib.request.urlopen(f"{url}/api/series?channel={channel}{period}") as reply:
+            return [value for value in json.load(reply)["channels"][channel]["value"] if value is not None]
+    except OSError:  # the daemon has not made the database yet
+        return []
 
 
 def minimal(folder, *words):
@@ -86,7 +84,8 @@ def test_three_commands_lead_from_an_instrument_to_a_live_plot(tmp_path, kind, c
             assert "is recording" in screen.readline()
             assert "stationd web -c" in screen.readline()
             next(line for line in screen if re.search(rf"{channel} .*\d\d:\d\d:\d\d", line))
-            assert eventually(lambda url=address_of(web): plotted(url, channel)) == 0
+            url = address_of(web)
+            assert -10 < eventually(lambda: plotted(url, channel))[-1] < 1500
 
 
 def test_the_questions_on_a_terminal(tmp_path, monkeypatch):
@@ -111,7 +110,7 @@ def test_view_shows_files_of_two_kinds_and_leaves_nothing(tmp_path, monkeypatch)
     with started("view", tmp_path / "a.csv", tmp_path / "b.txt", "--port", 0) as view:
         url = address_of(view)
         for channel in ("ghi", "ghi_2"):
-            assert plotted(url, channel, "2019-03-14", "2019-03-15") == pytest.approx([800, 850, 825])
+            assert plotted(url, channel, "&from=2019-03-14&to=2019-03-15") == pytest.approx([800, 850, 825])
     assert {path.name for path in tmp_path.iterdir()} == {"a.csv", "b.txt"}
 
 

@@ -199,9 +199,9 @@ def _second_line(other: Row, names: Row, lines: dict[int, str], grid: Grid) -> l
 def _for_each_cell(names: Row, line: str, rows: list[Row], grid: Grid, header: Header) -> list[str]:
     """The titles, made to match the rows' cells where their numbers differ."""
     titles, width, mark = trimmed(names.cells), usual_width(rows), grid.delimiter
-    if mark is None or len(titles) <= width <= len(names.cells) or not rows:
-        return titles + [""] * (width - len(titles))
     cells = _usual(len(row.cells) for row in rows)
+    if mark is None or not rows or len(titles) <= width <= len(names.cells):
+        return titles + [""] * (width - len(titles))
     sample = [[cell.strip() for cell in row.cells] for row in rows if len(row.cells) == cells]
     unequal = NoTable(
         _(
@@ -212,8 +212,8 @@ def _for_each_cell(names: Row, line: str, rows: list[Row], grid: Grid, header: H
             names=len(titles),
         )
     )
-    if cells < len(titles):
-        titles = fitted(titles, line, mark, width)
+    if cells < len(names.cells):
+        titles = fitted(titles, line, mark, cells - (len(names.cells) - len(titles)))
         # Between spaces, nothing shows which cells are absent.
         if mark.startswith(" ") and len(titles) != width and len(rows) > 1:
             raise unequal

@@ -236,11 +236,13 @@ _BSRN_SITE = rf"\*[uc]0004\n(?:.*\n){{5}} *{_LATITUDE} +{_LONGITUDE} +{_ALTITUDE
 _KNMI_SITE = (
     rf"lon\(east\) +lat\(north\).*\n[# ]*\d+:? +{_LONGITUDE} +{_LATITUDE} +{_ALTITUDE} +(?P<name>.*)\n(?![# ]*\d)"
 )
+# Minutes, or a letter for the side, would make the number alone a wrong site.
+_DEGREES = rf"{_NUMBER}(?![\d.,]*(?:[°º]? ?[nsewlo]\b|[°º] ?\d| \d|'))"
 _LABELLED = {
     name: rf"\b(?:{labels})\b ?(?:\([a-z. ]*\)|deg [ne]|in m amsl)?[ \t]*[:=;,]*[ \t]*({value})"
     for name, labels, value in (
-        ("latitude", "latitude|lat", rf"{_NUMBER}(?![\d.,]* ?[°º'ns]\W)"),
-        ("longitude", "longitude|long?", rf"{_NUMBER}(?![\d.,]* ?[°º'ewlo]\W)"),
+        ("latitude", "latitude|lat", _DEGREES),
+        ("longitude", "longitude|long?", _DEGREES),
         ("altitude", "altitude|elevation|elev|alt", rf"{_NUMBER}(?![\d.,]* ?(?:ft|feet))"),
     )
 }

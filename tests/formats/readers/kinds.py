@@ -51,7 +51,8 @@ KINDS = {
         A001=inmet("A001", "-15,8", (1, 2, 3)), A999=inmet(), A002=inmet("A002", "-20,6", (1, 2, 3))
     ),
     "a zip of one file": zipped(only=inmet()),
-    "INMET's table of a station": '"Data";"Hora (UTC)";"Temp. Max. (C)";"Temp. Ins. (C)";"Dir. Vento (m/s)";"Radiacao (KJ/m²)"\n'
+    "INMET's table of a station": '"Data";"Hora (UTC)";"Temp. Max. (C)";"Temp. Ins. (C)";'
+    '"Dir. Vento (m/s)";"Radiacao (KJ/m²)"\n'
     + rows('"14/03/2019";"{}00";"27,0";"25,5";"120,0";"{},00"', UTC_HOURS, (2880, 3060, 2970)),
     "BDMEP with commas": "Nome: VALE\nCodigo Estacao: A999\nLatitude: -20.5\nLongitude: -45.2\nAltitude: 700\n\n"
     "Data Medicao,Hora Medicao,TEMPERATURA DO AR - BULBO SECO, HORARIA(°C),RADIACAO GLOBAL(Kj/m²),\n"

@@ -85,7 +85,7 @@ def test_a_title_on_two_lines_answers_to_both_and_to_the_lower(tmp_path):
 
 def test_rows_without_a_year_pass_into_the_next(tmp_path):
     path = save(tmp_path, "doy,hora,x\n365,2300,1\n365,2400,2\n1,100,3\n")
-    with pytest.raises(StationdError, match="have no year. Set `year`"):
+    with pytest.raises(StationdError, match=r"have no year. Set `year`"):
         read(path, "x")
     assert read(path, "x", year=2019).stamps == ["2019-12-31T23:00:00", "2020-01-01T00:00:00", "2020-01-01T01:00:00"]
 
@@ -98,7 +98,7 @@ def test_skip_passes_over_lines_that_look_like_a_table(tmp_path):
 
 def test_a_year_jump_is_refused_even_under_a_wrong_time_format(tmp_path):
     path = save(tmp_path, "time,x\n" + "".join(f"22/05/{day} 12:00,1\n" for day in (13, 14, 15)))
-    with pytest.raises(StationdError, match='jump a year at line 3.*"%y/%m/%d %H:%M"'):
+    with pytest.raises(StationdError, match=r'jump a year at line 3.*"%y/%m/%d %H:%M"'):
         read(path, "x", time_format="%d/%m/%y %H:%M")
 
 
