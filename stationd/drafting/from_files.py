@@ -1,5 +1,6 @@
 """Drafts a station file from data files: reads them, guesses, and tries each guess on the data."""
 
+import glob
 import re
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -166,7 +167,8 @@ def _instrument(kind: FileKind, answers: Answers) -> Entry:
             path=path,
         )
         settings["stamp"] = _answer(NeedsSetting(message, "stamp", ("start", "end")), answers, settings)
-    pattern = str(path.absolute().with_name(f"*{path.suffix}"))
+    # Its successors differ by a date or a count. Other names in its folder may be other tables.
+    pattern = str(path.absolute().with_name(re.sub(r"(?<![A-Z\d])\d[\d_-]{2,}\d", "*", glob.escape(path.name))))
     settings.setdefault(
         "incoming", Line(pattern, _("with this, `stationd run` imports new rows by itself"), example=True)
     )

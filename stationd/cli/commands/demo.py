@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stationd.cli.common import START, Duration, on_signals, seconds
-from stationd.cli.serving import Port, listen_locally
+from stationd.cli.serving import Port
+from stationd.cli.serving import listen_locally as _listen
 from stationd.messages import _
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def command(
     limit = seconds(duration)
     logging.getLogger("stationd").setLevel(logging.ERROR)
     with (
-        listen_locally(port) as listener,
+        _listen(port) as listener,
         tempfile.TemporaryDirectory(prefix="stationd-demo-") as folder,
         Demo(Path(folder), time.time()) as demo,
     ):
