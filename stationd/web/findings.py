@@ -48,7 +48,8 @@ def findings(
     for seen in saved:
         # One with a code repeats a problem, which has its banner.
         if "code" not in seen.evidence and seen.start < end and (seen.end >= start or seen.open):
-            same = [one for one in found if one.key == seen.key and one.start <= seen.end and seen.start <= one.end]
+            alike = (one for one in found if one.key == seen.key and one.same_place(seen))
+            same = [one for one in alike if one.start <= seen.end and seen.start <= one.end]
             fullest = max([seen, *same], key=lambda one: one.end - one.start)
             found = [*(one for one in found if one not in same), replace(fullest, open=seen.open)]
     return first, sorted(found, key=lambda one: (not one.open, -one.end))

@@ -45,6 +45,8 @@ class Acceptance(Signed):
     kind: str
     channel: str
     start: str
+    end: str = ""
+    """Tells two that began together apart. That of an open finding moves on, so it need not match."""
 
 
 Form = TypeVar("Form", bound=Signed)
@@ -87,6 +89,7 @@ def accept(call: Call, body: bytes, user: str) -> Answer:
     meant = [one for one in listed if (one.kind, one.channel, iso(one.start)) == (form.kind, form.channel, form.start)]
     if not meant:
         raise UsageError(_("this finding has changed or is gone. Look at the list again"))
+    meant = [one for one in meant if iso(one.end) == form.end] or meant
     with _writing(call) as archive:
         return {"entries": [entry_json(entry) for entry in accept_findings(archive, meant, author=form.author)]}
 

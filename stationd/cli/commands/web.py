@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -23,6 +24,7 @@ def command(
     network: NetworkOption = False,
 ) -> None:
     """Serve the dashboard, its JSON API, /metrics and /healthz."""
+    from stationd.monitor.watch.periodic import PeriodicNetworkCheck
     from stationd.web.app import build_app
     from stationd.web.listener import listen, url_of
     from stationd.web.server import inherit, server_for
@@ -33,8 +35,9 @@ def command(
     host = station.web.host if host is None else host
     server = server_for(build_app(NetworkSource(station, host, load_server) if network else Source(station, host)))
     listener = inherited or listen(host, station.web.port if port is None else port)
+    checking = PeriodicNetworkCheck(station) if network else nullcontext()
     # uvicorn raises the signal again once it has stopped, which must not end the process as a failure.
-    with listener, on_signals(lambda: setattr(server, "should_exit", True)):
+    with listener, checking, on_signals(lambda: setattr(server, "should_exit", True)):
         if network:
             print(_("The dashboard of all stations is at {url}", url=url_of(listener)), flush=True)
         else:

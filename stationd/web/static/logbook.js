@@ -55,14 +55,14 @@ function row(entry) {
 
 // `asked` is the period in which the finding was listed.
 export function acceptFinding(finding, asked) {
-  const { kind, channel, start } = finding;
+  const { kind, channel, start, end } = finding;
   confirmThen(
     _("Accept this finding?"),
     _("The spoilt values of {channels} will be left out of means and totals. You can withdraw the entry later.", {
       channels: finding.spoilt.map(labelOf).join(", "),
     }),
     _("Accept"),
-    () => write("logbook/accept", { kind, channel, start }, asked),
+    () => write("logbook/accept", { kind, channel, start, end }, asked),
   );
 }
 
