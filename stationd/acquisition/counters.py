@@ -6,6 +6,7 @@ The instrument's count is never zeroed, so a lost reply loses nothing: the next 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 from stationd.config import Instrument, Station
 from stationd.files import read_json, write_json
@@ -30,6 +31,7 @@ class _Mark:
     """The count up to which every pulse is accounted for."""
 
     source: str
+    """The address and the input. The count of another one is no starting point."""
     count: int
     time: int
 
@@ -41,6 +43,10 @@ class Counters:
         self._marks: dict[str, _Mark] | None = None
         self._saved: dict[str, _Mark] = {}
         self._interruptions: dict[str, int] = {}
+
+    @cached_property
+    def _address(self) -> str:
+        return self._instrument.new_driver().address
 
     def increases(self, scan: Scan, slot: int) -> Scan:
         """The scan with each running count replaced by its increase. Call it once, just before the scan is spooled."""
@@ -62,7 +68,7 @@ class Counters:
 
     def _increase(self, marks: dict[str, _Mark], name: str, reading: Reading, counter: Counter, slot: int) -> int | str:
         """The pulses that belong to this slot, or why it has none."""
-        now = _Mark(str(self._station.channels[name].input), int(reading.value), slot)
+        now = _Mark(f"{self._address} {self._station.channels[name].input}", int(reading.value), slot)
         last, marks[name] = marks.get(name), now
         interrupted = counter.interruptions != self._interruptions.get(name, 0)
         self._interruptions[name] = counter.interruptions

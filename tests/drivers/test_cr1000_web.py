@@ -132,6 +132,18 @@ def test_a_spoilt_reply_costs_no_record(bench, fault):
     assert (bench.minutes, bench.losses) == (span(-899, 0), [])
 
 
+@pytest.mark.parametrize("spoilt", [50, 97])
+def test_a_record_that_does_not_fit_its_fields_costs_only_itself(bench, spoilt):
+    class Spoiling(WebInterface):
+        def _data_query(self, logger, query):
+            reply = super()._data_query(logger, query)
+            return reply | {"data": [one | {"vals": [1]} if one["no"] == spoilt else one for one in reply["data"]]}
+
+    caught_up(bench, history=100, web=Spoiling())
+    assert bench.minutes == [minute for minute in span(-99, 0) if minute != spoilt - 99]
+    assert bench.gaps == [(spoilt - 100, spoilt - 98, backfill.UNREADABLE)]
+
+
 def test_a_wrong_table_is_named_and_the_right_ones_described(bench):
     bench.start(history=5)
     driver = bench.connect(table="Dta")

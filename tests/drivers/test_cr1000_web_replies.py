@@ -15,7 +15,9 @@ SPECIALS = {"NAN": math.nan, "INF": math.inf, "-INF": -math.inf}
 def contents(page):
     """As text, since NaN equals nothing."""
     columns = list(page.table.columns())
-    return [(row.number, row.stamp.time, [repr(column.value(row)) for column in columns]) for row in page.rows]
+    return [
+        (row.number, row.stamp.time, [repr(column.value(row)) for column in columns]) for row in page.rows if row.cells
+    ]
 
 
 records = st.lists(

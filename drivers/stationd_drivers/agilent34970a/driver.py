@@ -135,13 +135,14 @@ class Agilent34970A(Sampler[Settings, Input]):
         relays = [channel for channel in self._channels if module_named(self.modules[slot_of(channel)]).relays]
         if not relays or time.monotonic() < self._ask_relays_at:
             return {}
+        self._ask_relays_at = time.monotonic() + RETRY_RELAYS  # if it fails, it must not hold up a poll every hour
         with self._turn():
             self._reach()
             command = f"DIAG:REL:CYCL? {channel_list(relays)}"
             counts = self._dialogue.ask_optional(command, len(relays), self.settings.timeout + 0.1 * len(relays))
-        if counts is None:  # waiting for it every hour would hold up the polls
-            self._ask_relays_at = time.monotonic() + RETRY_RELAYS
+        if counts is None:
             return {}
+        self._ask_relays_at = 0
         return {f"relay_cycles.{channel}": float(count) for channel, count in zip(relays, counts, strict=True)}
 
     @property

@@ -25,6 +25,7 @@ def tcp_endpoint(address: str) -> tuple[str, int] | None:
     try:
         parts = urlsplit(address)
         port = parts.port
+        parts.netloc.encode("idna")  # fails for what cannot be a host's name
     except ValueError:
         raise ValueError(advice) from None
     extra = parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc or re.search(r"\s", address)

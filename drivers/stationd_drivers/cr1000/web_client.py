@@ -5,6 +5,9 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
+from itertools import takewhile
+from typing import TypeVar
 from urllib.parse import quote, urlencode
 
 from stationd_drivers.cr1000 import backfill, web_link
@@ -23,8 +26,11 @@ from stationd_drivers.cr1000.web_replies import (
 )
 from stationd_drivers.messages import _
 from stationd_drivers.pakbus.messages import BUSY, DENIED, STALE_TABLE, Statistics
+from stationd_drivers.pakbus.reader import ProtocolError
 from stationd_drivers.pakbus.tables import Row, Table
 from stationd_drivers.protocol import InstrumentError
+
+Parsed = TypeVar("Parsed")
 
 _RECENT = 6  # records that show a table's interval
 _DONE, _BLOCKED = (1, 2), 8  # outcomes. The manuals disagree on which of the two means that the clock was set
@@ -69,14 +75,16 @@ class WebClient(Client):
         return tables
 
     def table_names(self) -> list[str]:
-        return parse_table_names(self._get("BrowseSymbols").body)
+        return self._read(parse_table_names, self._get("BrowseSymbols").body)
 
     def forget_tables(self) -> None:
         self._recent.clear()
 
     def newest(self, table: Table) -> Row | None:
         rows = self._recent[table.name]
-        return rows[-1] if rows else None
+        if rows and not any(row.cells for row in rows):
+            raise ProtocolError(_("its newest records do not fit the fields of table {table}", table=table.name))
+        return next((row for row in reversed(rows) if row.cells), None)
 
     def oldest(self, table: Table, newest: int) -> int | None:
         # Asked for a record that it does not hold, a logger starts at its oldest.
@@ -87,14 +95,14 @@ class WebClient(Client):
         rows = self._recent.get(table.name, [])
         if not any(row.number == first for row in rows):
             rows = self._since(table, first, min(end - first, backfill.MOST_RECORDS)).rows
-        return [row for row in rows if first <= row.number < end]
+        return list(takewhile(lambda row: row.cells, (row for row in rows if first <= row.number < end)))
 
     def clock(self) -> float:
         body = self._get("ClockCheck").body
-        outcome, stamp = parse_clock(body)
+        outcome, stamp = self._read(parse_clock, body)
         self._check_outcome(outcome)
         if not stamp.valid:
-            raise BadReply(body)
+            raise BadReply(self.redact(body))
         return stamp.time
 
     def redact(self, data: bytes) -> bytes:
@@ -119,7 +127,7 @@ class WebClient(Client):
         target = self.clock() + seconds + (time.monotonic() - start)
         stamp = datetime.fromtimestamp(target, UTC).replace(tzinfo=None).isoformat(timespec="milliseconds")
         try:
-            self._check_outcome(parse_clock(self._get("ClockSet", time=stamp).body)[0])
+            self._check_outcome(self._read(parse_clock, self._get("ClockSet", time=stamp).body)[0])
         except (Unanswered, Lost):
             return False
         return True
@@ -161,7 +169,13 @@ class WebClient(Client):
 
     def _query(self, name: str, mode: str, number: int, enough: Callable[[bytes], bool] = lambda _body: False) -> Page:
         reply = self._get("DataQuery", enough, uri=f"dl:{name}", mode=mode, p1=str(number))
-        return parse_page(reply.body, name, whole=reply.whole)
+        return self._read(partial(parse_page, name=name, whole=reply.whole), reply.body)
+
+    def _read(self, parse: Callable[[bytes], Parsed], body: bytes) -> Parsed:
+        try:
+            return parse(body)
+        except BadReply:  # it quotes the reply, which may be an echo of the request
+            raise BadReply(self.redact(body)) from None
 
     def _get(
         self, command: str, enough: Callable[[bytes], bool] = lambda _body: False, **parameters: str
@@ -181,8 +195,6 @@ class WebClient(Client):
             )
         if reply.status != 200:
             raise Refused(BUSY, _("the logger refused the request: {cause}.", cause=f"HTTP {reply.status}"))
-        if b"{" not in reply.body[:20]:  # it will be quoted in an error, and may be an echo of the request
-            raise BadReply(self.redact(reply.body))
         return reply
 
     def _denial(self) -> Refused:

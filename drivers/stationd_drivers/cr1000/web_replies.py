@@ -56,6 +56,7 @@ class Page:
     statistics: Statistics
     table: Table
     rows: list[Row]
+    """One whose values do not fit the fields has no cells."""
     more: bool
     station_name: str
 
@@ -172,10 +173,10 @@ def _field(stated: dict[str, Any]) -> Field:
 
 def _row(record: dict[str, Any], table: Table) -> Row:
     number, values = record["no"], record["vals"]
-    if type(number) is not int or not 0 <= number < 2**32 or not isinstance(values, list):
+    if type(number) is not int or not 0 <= number < 2**32:
         raise ValueError
-    cells = (_cell(field, value) for field, value in zip(table.fields, values, strict=True))
-    return Row(number, parse_time(record.get("time")), tuple(cells))
+    fits = isinstance(values, list) and len(values) == len(table.fields)
+    return Row(number, parse_time(record.get("time")), tuple(map(_cell, table.fields, values)) if fits else ())
 
 
 def _cell(field: Field, value: object) -> bytes:
