@@ -6,12 +6,12 @@ from itertools import groupby
 
 import numpy as np
 
+from stationd.acquisition.copies import drop_copies_aside, without_copies
 from stationd.acquisition.entries import Entry, Event, Move, Poll, Records
 from stationd.archive.ingest import ingest, set_aside
 from stationd.archive.repair import doubt_batch, move_batch
 from stationd.archive.settle import settle
 from stationd.config import Station
-from stationd.storage.aside import IN_THE_FUTURE
 from stationd.storage.balance import logger_key
 from stationd.storage.catalog import Source
 from stationd.storage.gaps import Gap
@@ -38,7 +38,7 @@ def record(tx: Transaction, station: Station, entries: Sequence[Entry], *, raw_o
                 pieces.append(entry)
         _record_polls(tx, station, polls, raw_only)
         for piece in pieces:
-            _record_piece(tx, station, piece, raw_only)
+            _record_piece(tx, station, without_copies(tx, piece), raw_only)
 
 
 class _Readings:
@@ -120,7 +120,7 @@ def _record_piece(tx: Transaction, station: Station, piece: Records, raw_only: b
     if stamps := stamps + [time for gap in gaps for time in (gap.start_time, gap.end_time - 1)]:
         start, end = min(stamps), max(stamps) + 1
         tx.catalog.grow_batch(batch, len(stamps), start, end - 1)
-        _drop_copies_aside(tx, piece, start, end)
+        drop_copies_aside(tx, piece)
         # A piece of the backlog lies inside a gap, whose other slots stay as they are.
         if not any(gap.start_time <= start and end <= gap.end_time for gap in _whole_gaps(tx, instrument, start, end)):
             start, end = with_surroundings(tx.catalog, instrument, start, end)
@@ -130,15 +130,3 @@ def _record_piece(tx: Transaction, station: Station, piece: Records, raw_only: b
 
 def _whole_gaps(tx: Transaction, instrument: str, start: int, end: int) -> list[Gap]:
     return [gap for gap in tx.gaps.rows(instrument, start, end).values() if not gap.channel]
-
-
-def _drop_copies_aside(tx: Transaction, piece: Records, start: int, end: int) -> None:
-    """A record that was taken to be in the future has come again, and now has its place."""
-    rows = tx.aside.read(start, end, reasons=[IN_THE_FUTURE])
-    sound = {time: values for time, values, _missing, problem in piece.records if not problem}
-    for time, group in groupby(
-        (row for row in rows if row.source.instrument == piece.instrument), lambda row: row.time
-    ):
-        copy, again = list(group), sound.get(time, {})
-        if all(row.channel in again and again[row.channel][0] == row.raw for row in copy):
-            tx.aside.remove(copy)

@@ -113,7 +113,9 @@ class Archive:
     def logbook(self, start: int | None = None, end: int | None = None, *, withdrawn: bool = False) -> list[LogEntry]:
         """The operator's entries that touch the period, in order of time."""
         with self.store.transaction() as tx:
-            return Entries(tx.connection, tx.catalog.station).read(*_bounds(start, end), withdrawn=withdrawn)
+            return Entries(tx.connection, tx.catalog.station, tx.catalog.naming).read(
+                *_bounds(start, end), withdrawn=withdrawn
+            )
 
     def set_aside(self, start: int | None = None, end: int | None = None) -> Iterator[SetAside]:
         """The readings that have no place in time, by their stamps."""

@@ -104,7 +104,7 @@ class Balance:
         channels = {channel for channel, source in pairs if source in own}
         channels.update(catalog.channel_ids(self.subject.channels).values())
         rows = np.append(self._points.bulk.read(*bounds, channels, _STAMP.names or ()), np.array(displaced, _STAMP))
-        rows = rows[np.isin(rows["source_id"], list(measured))]
+        rows = rows[np.isin(rows["source_id"], list(measured)) & np.isin(rows["channel_id"], list(channels))]
         self._on_channels = rows[np.argsort(rows["time"], kind="stable")]
         self._own = self._on_channels[np.isin(self._on_channels["source_id"], own)]
         self._own_step, self._own_batch = self._points.describe(self._own["source_id"], ("step", "batch_id"))

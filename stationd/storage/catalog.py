@@ -134,6 +134,11 @@ class Catalog:
         query = select(func.max(schema.sources.c.step)).filter_by(station_id=self.station, instrument=instrument)
         return int(self.connection.scalar(query) or 0)
 
+    def moves_of(self, instrument: str) -> list[int]:
+        """Each distance that any of the instrument's readings have had from their first stamps."""
+        query = select(schema.sources.c.moved).filter_by(station_id=self.station, instrument=instrument)
+        return list(self.connection.scalars(query.distinct()))
+
     def instruments(self, batch: int | None = None) -> set[str]:
         """Those that have given readings, in one batch or in any."""
         query = select(schema.sources.c.instrument).filter_by(station_id=self.station).distinct()

@@ -56,9 +56,11 @@ class Runs:
 
     def newest_slot(self) -> int | None:
         """The latest slot polled under a clock that was not in doubt."""
-        columns = schema.runs.c
+        columns, batches = schema.runs.c, schema.batches.c
+        # A run that stands for lost data may be a logger's, which says nothing of the PC's clock.
+        lost = select(batches.id).where(batches.station_id == self.station, batches.kind == "lost")
         newest: int | None = self.connection.scalar(
-            select(func.max(columns.last_time)).where(self._mine, ~columns.doubtful)
+            select(func.max(columns.last_time)).where(self._mine, ~columns.doubtful, columns.batch_id.not_in(lost))
         )
         return newest
 

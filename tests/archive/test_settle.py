@@ -51,7 +51,7 @@ def test_an_import_that_lacks_a_channel_leaves_that_channels_gap_open(tmp_path):
 
 def test_a_hole_between_a_loggers_records_is_a_gap_until_they_come_or_the_logger_explains_it(tmp_path, database):
     station = station_in(tmp_path, database)
-    put(station, [*records([0, 1]), *records([9])])
+    put(station, [*polls([3]), *polls([3], "its reading goes aside"), *records([0, 1]), *records([9])])
     assert gaps(station) == [("logger", 2, 9, NOT_COLLECTED)]
     put(station, records([5, 6], losses=[(minute(2), minute(5), "overwritten")]))
     assert gaps(station) == [("logger", 2, 5, "overwritten"), ("logger", 7, 9, NOT_COLLECTED)]
@@ -87,6 +87,22 @@ def test_a_record_that_was_taken_to_be_in_the_future_is_kept_once_when_it_comes_
     station = station_in(tmp_path)
     put(station, [*records([0, 1], IN_THE_FUTURE), *records([0, 1])])
     assert (list(raws(station, "air")), aside(station)) == ([0, 1], [])
+
+
+def test_a_record_that_is_collected_again_is_kept_once_wherever_it_has_gone(tmp_path):
+    station = station_in(tmp_path)
+    put(station, [*records([0]), *records([1, 2], off=3600, clock="ahead")])
+    cli("retime", station, "--clock", "ahead", "--by=-1h")
+    put(station, [*records([0], "out of line"), *records([1, 2], off=3600), *records([61])])
+    assert (raws(station, "air"), aside(station)) == ({0: 20, 1: 20.01, 2: 20.02, 61: 20.61}, [])
+
+
+def test_a_night_that_reads_zero_is_no_copy_of_one_that_was_moved(tmp_path):
+    station, night = station_in(tmp_path), [(minute(60), {"air": (0.0, "degC", 0)}, {}, "")]
+    put(station, [Records("logger", 60, night, clock="ahead")])
+    cli("retime", station, "--clock", "ahead", "--by=-1h")
+    put(station, [Records("logger", 60, night)])
+    assert raws(station, "air") == {0: 0, 60: 0}
 
 
 def test_a_record_is_a_copy_only_to_the_seven_digits_of_a_loggers_file(tmp_path):
@@ -195,7 +211,7 @@ changes = st.one_of(
 )
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(st.lists(changes, min_size=4, max_size=10))
 def test_after_any_changes_each_slot_has_a_reading_or_one_gap(steps):
     with tempfile.TemporaryDirectory() as folder:

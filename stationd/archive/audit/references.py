@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import Column, ColumnElement, Table, delete, func, select, update
+from sqlalchemy import Column, ColumnElement, Table, TextClause, delete, func, select, text, update
 
 from stationd.archive.audit.discrepancy import Discrepancy
 from stationd.archive.changes import UNPROCESSED
@@ -22,18 +22,19 @@ _MAY_BE_ZERO = ("batch_id", "configuration_id")
 _SMALL = (schema.sources, schema.runs, schema.gaps, schema.filled_gaps)
 _TIMED = (schema.points, schema.aside, schema.hours)
 
-Condition = ColumnElement[bool]
+Condition = ColumnElement[bool] | TextClause
 
 
 def first_row(tx: Transaction, start: int, end: int) -> int | None:
     """The first stamp in the range, of a sample, a summary or a reading that is aside."""
-    queries = (select(func.min(table.c.time)).where(*_within(tx, table, start, end)) for table in _TIMED)
-    return min((time for query in queries if (time := tx.connection.scalar(query)) is not None), default=None)
+    queries = (f"SELECT min(time) FROM {table.name} WHERE {_within(tx, start, end)}" for table in _TIMED)
+    firsts = (tx.connection.exec_driver_sql(query).scalar() for query in queries)
+    return min((time for time in firsts if time is not None), default=None)
 
 
 def check_tables(tx: Transaction) -> Iterator[Discrepancy]:
     for table in _SMALL:
-        yield from (found for found, *_rest in _dangling(tx, table, _mine(tx, table)))
+        yield from (found for found, *_rest in _dangling(tx, table, _mine(tx)))
     for table in (schema.gaps, schema.filled_gaps):
         query = select(table.c.instrument, func.count()).where(*_invalid(tx, table)).group_by(table.c.instrument)
         yield from (Discrepancy("invalid_gap", name, None, None, count) for name, count in tx.connection.execute(query))
@@ -43,13 +44,13 @@ def check_tables(tx: Transaction) -> Iterator[Discrepancy]:
 
 
 def check_samples(tx: Transaction, start: int, end: int) -> list[Discrepancy]:
-    return [found for table in _TIMED for found, *_rest in _dangling(tx, table, *_within(tx, table, start, end))]
+    return [found for table in _TIMED for found, *_rest in _dangling(tx, table, _within(tx, start, end))]
 
 
 def mend_tables(tx: Transaction) -> list[Discrepancy]:
     found = [one for one in check_tables(tx) if one.repairable]
     for table in _SMALL:
-        _point_at_stand_ins(tx, table, _mine(tx, table))
+        _point_at_stand_ins(tx, table, _mine(tx))
     for table in (schema.gaps, schema.filled_gaps):
         tx.connection.execute(delete(table).where(*_invalid(tx, table)))
     return found
@@ -58,27 +59,25 @@ def mend_tables(tx: Transaction) -> list[Discrepancy]:
 def mend_samples(tx: Transaction, start: int, end: int) -> list[Discrepancy]:
     found = check_samples(tx, start, end)
     for table in _TIMED if found else ():
-        _point_at_stand_ins(tx, table, *_within(tx, table, start, end))
+        _point_at_stand_ins(tx, table, _within(tx, start, end))
     return found
 
 
-def _dangling(tx: Transaction, table: Table, *chosen: Condition) -> Iterator[tuple[Discrepancy, Column[int], int]]:
+def _dangling(tx: Transaction, table: Table, chosen: str) -> Iterator[tuple[Discrepancy, Column[int], int]]:
     """Each with the column, and the id that it has there."""
-    period = (func.min(table.c.time), func.max(table.c.time) + 1) if "time" in table.c else ()
+    period = "min(time), max(time) + 1" if "time" in table.c else "NULL, NULL"
     for name in (name for name in _TARGETS if name in table.c):
-        column, target = table.c[name], _TARGETS[name]
-        lost: list[Condition] = [column.not_in(select(target.c.id).where(_mine(tx, target)))]
-        lost += [column != 0] if name in _MAY_BE_ZERO else []
-        query = select(column, func.count(), *period).where(*chosen, *lost).group_by(column)
-        for number, count, *times in tx.connection.execute(query).all():
-            start, end = times or (None, None)
-            yield Discrepancy("dangling_reference", f"{table.name}.{name}", start, end, count), column, number
+        known = f"SELECT id FROM {_TARGETS[name].name} WHERE station_id = {tx.catalog.station}"
+        lost = f"{name} NOT IN ({known})" + f" AND {name} <> 0" * (name in _MAY_BE_ZERO)
+        query = f"SELECT {name}, count(*), {period} FROM {table.name} WHERE {chosen} AND {lost} GROUP BY {name}"
+        for number, count, start, end in tx.connection.exec_driver_sql(query).all():
+            yield Discrepancy("dangling_reference", f"{table.name}.{name}", start, end, count), table.c[name], number
 
 
-def _point_at_stand_ins(tx: Transaction, table: Table, *chosen: Condition) -> None:
+def _point_at_stand_ins(tx: Transaction, table: Table, chosen: str) -> None:
     catalog = tx.catalog
-    for _found, column, number in _dangling(tx, table, *chosen):
-        rows = (*chosen, column == number)
+    for _found, column, number in _dangling(tx, table, chosen):
+        rows = (text(chosen), column == number)
         change = update(table).where(*rows)
         if table is schema.hours:  # they are made again from the samples
             tx.connection.execute(delete(table).where(*rows))
@@ -105,12 +104,12 @@ def _replace_source(tx: Transaction, table: Table, number: int, *rows: Condition
 
 
 def _invalid(tx: Transaction, table: Table) -> tuple[Condition, Condition]:
-    return _mine(tx, table), (table.c.step <= 0) | (table.c.end_time <= table.c.start_time)
+    return table.c.station_id == tx.catalog.station, (table.c.step <= 0) | (table.c.end_time <= table.c.start_time)
 
 
-def _within(tx: Transaction, table: Table, start: int, end: int) -> tuple[Condition, ...]:
-    return _mine(tx, table), table.c.time >= start, table.c.time < end
+def _within(tx: Transaction, start: int, end: int) -> str:
+    return f"{_mine(tx)} AND time >= {int(start)} AND time < {int(end)}"
 
 
-def _mine(tx: Transaction, table: Table) -> Condition:
-    return table.c.station_id == tx.catalog.station
+def _mine(tx: Transaction) -> str:
+    return f"station_id = {tx.catalog.station}"
