@@ -48,12 +48,14 @@ class Score:
         return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def measure(records: Sequence[Record], every: int, faults: Sequence[Fault] = FAULTS) -> Score:
+def measure(
+    records: Sequence[Record], every: int, faults: Sequence[Fault] = FAULTS, layouts: Sequence[str] = (THREE, RING)
+) -> Score:
     """Each fault is put in `every` so many days."""
     score = Score()
     with tempfile.TemporaryDirectory() as folder:
         for record in records:
-            for layout in (THREE, RING) if "dni" in record.columns else (GLOBAL,):
+            for layout in layouts if "dni" in record.columns else (GLOBAL,):
                 station = station_of(record, layout, Path(folder))
                 found = survey(InMemory(station, record.laid_out(layout)), None, None)
                 _score_false(score, record, layout, found)

@@ -62,7 +62,8 @@ class Record:
         """A copy of these days, the last included."""
         inside = (self.day >= first) & (self.day <= last)
         columns = {name: values[inside] for name, values in self.columns.items()}
-        return replace(self, time=self.time[inside], sun=self.sun[inside], columns=columns)
+        labels = {day: label for day, label in self.labels.items() if first <= day <= last}
+        return replace(self, time=self.time[inside], sun=self.sun[inside], columns=columns, labels=labels)
 
     def laid_out(self, layout: str) -> "Record":
         """With a ring there is no beam, and the diffuse sensor sees only the sky that a Drummond band leaves."""

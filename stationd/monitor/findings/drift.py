@@ -75,7 +75,7 @@ def _tests(station: Station, table: Table) -> Iterator[_Test]:
         ghi, dhi, dni = (table[names[0]] for names in (ghis, dhis, dnis))
         ratios = np.where(high & (dni > 300), ratio(ghi, dhi + dni * table.cos_zenith), np.nan)
         # A shade that lets in a little sun must not pass for a drift, nor become the baseline.
-        ratios[((dhi > 0.45 * ghi) & (dni > 600)).any(axis=1)] = np.nan
+        ratios[((dhi > 0.45 * ghi) & (dni > 600) & (ratios < 0.9)).any(axis=1)] = np.nan
         evidence = {"variant": "closure_past", "diffuse": dhis[0], "direct": dnis[0]}
         yield _Test((ghis[0], dhis[0], dnis[0]), evidence, ratios, 0.06, limit, 3)
     elif ghis and dhis:

@@ -6,6 +6,7 @@ Both make a sunny day lopsided in just the same way. But a clock moves dawn and 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from stationd.radiometry.arrays import ratio
 from stationd.series import Array, Mask
 
 _PACE = Pace(60 * DAY, clears=2, slow=True)
-_DAYS = 4
+_DAYS = 3
 _MINUTES = 6
 """Haze alone moves the curve of a clear day by about 2."""
 _TILT = 1.25
@@ -43,7 +44,11 @@ def lopsided_days(day: Day) -> Iterator[Observation]:
         where = ("sensor_tilted", channel.name, *bounds(slots, slots.sun.up & np.isfinite(slots.mean)))
         if abs(minutes) >= least:
             side = "west" if minutes > 0 else "east"
-            evidence = {"variant": side, "minutes": round(minutes), "degrees": round(abs(minutes) * degrees, 1)}
+            evidence: dict[str, Any] = {
+                "variant": side,
+                "minutes": round(minutes),
+                "degrees": round(abs(_as_tilt(day, minutes) if tilt is None else tilt), 1),
+            }
             witness = _twilight_shift(slots) if slots.length <= 20 * MINUTE else _beam_shift(day)
             evidence |= {} if witness is None else {"twilight_minutes": round(witness)}
             yield Observation(*where, evidence, _DAYS, _PACE)
@@ -66,7 +71,12 @@ def apparent_tilt(day: Day, name: str) -> float | None:
     if (tilt := _tilt_by_closure(day, name)) is not None:
         return tilt
     minutes = _clear_day_shift(day.slots(name, day.fine(name)))
-    return None if minutes is None else -minutes * _degrees_a_minute(day)
+    return None if minutes is None else _as_tilt(day, minutes)
+
+
+def _as_tilt(day: Day, minutes: float) -> float:
+    """A tilt moves only the beam, which makes about three quarters of the slope of a clear day's curve."""
+    return -minutes * _degrees_a_minute(day) / 0.75
 
 
 def _degrees_a_minute(day: Day) -> float:
