@@ -14,11 +14,11 @@ from jinja2 import Environment, StrictUndefined
 from stationd.archive import Archive
 from stationd.config import Station
 from stationd.messages import N_, _, decimal, language
+from stationd.monitor.findings import find
 from stationd.periods import DAY, HOUR, MINUTE, day_start, local
 from stationd.quantities import QUANTITIES
 from stationd.results.about import shown_unit
 from stationd.results.aggregate import aggregate
-from stationd.results.export import data_table
 
 _COLOURS = ("#c77700", "#0072b2", "#c2410c", "#00875f", "#9b4f96", "#555555")
 _MONTHS = N_("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec")
@@ -31,7 +31,7 @@ class Day:
     energy: float | None
     """kWh/m². None where too much of the day is missing."""
     doubtful: bool
-    """It has findings that nobody has dealt with."""
+    """A finding has spoilt some of it, and nobody has excluded that."""
 
 
 def energy_channel(station: Station, channels: list[str]) -> str | None:
@@ -45,12 +45,15 @@ def daily_energy(archive: Archive, channels: list[str], start: int, end: int) ->
     """A month's days as JSON, which is kept so that the page need not read every month again."""
     if (name := energy_channel(archive.station, channels)) is None:
         return []
-    table, days = data_table(archive, [name], start, end, every=DAY), []
-    for block in table.blocks:
-        cells = {column.name: values.tolist() for column, values in zip(table.columns, block.cells, strict=True)}
-        for at, time in enumerate(block.time.tolist()):
-            total, day = cells[f"{name}_wh_m2"][at], local(time - 1, archive.station.zone).date()
-            days.append([day.isoformat(), None if math.isnan(total) else total / 1000, bool(cells["findings"][at])])
+    zone, days = archive.station.zone, []
+    spoilt = [span for finding in find(archive, start, end) if name in finding.spoilt for span in finding.periods]
+    for piece in aggregate(archive, [name], start, end, DAY):
+        means = piece[name]
+        for time, span, total in zip(means.time.tolist(), means.span.tolist(), means.wh_m2.tolist(), strict=True):
+            doubtful = any(first < time and last > time - span for first, last in spoilt)
+            days.append(
+                [local(time - 1, zone).date().isoformat(), None if math.isnan(total) else total / 1000, doubtful]
+            )
     return days
 
 
@@ -150,15 +153,18 @@ def _path(x: Any, y: Any, drawn: str) -> str:
 
 
 def _years(days: list[Day]) -> Iterator[dict[str, Any]]:
-    """The newest first, each with its twelve months."""
+    """The newest first, each with its months from the first to the last that has data."""
     brightest = max((one.energy or 0 for one in days), default=0) or 1
     by_month: dict[tuple[int, int], dict[int, Day]] = defaultdict(dict)
     for one in days:
         by_month[one.day.year, one.day.month][one.day.day] = one
     for year in sorted({year for year, month in by_month}, reverse=True):
+        months = [month for own, month in by_month if own == year]
         yield {
             "year": year,
-            "months": [_month(year, month, by_month[year, month], brightest) for month in range(1, 13)],
+            "months": [
+                _month(year, month, by_month[year, month], brightest) for month in range(min(months), max(months) + 1)
+            ],
         }
 
 
@@ -170,6 +176,7 @@ def _month(year: int, month: int, days: Mapping[int, Day], brightest: float) -> 
     listed = [days.get(number, Day(date(year, month, number), None, False)) for number in range(1, length + 1)]
     cells = [{"day": one, "colour": None if one.energy is None else _shade(one.energy / brightest)} for one in listed]
     return {
+        "number": month,
         "cells": cells,
         "mean": mean,
         "counted": len(sound),
