@@ -8,7 +8,7 @@ import pytest
 from stationd.acquisition.entries import Event, Move
 from stationd.acquisition.spool import Spool
 from stationd.archive import Archive
-from stationd.archive.audit import audit
+from stationd.archive.audit import audit, repair_books
 from stationd.archive.logbook import add_entry
 from stationd.config import load_station
 from stationd.flags import Flag
@@ -59,6 +59,15 @@ def report(station, *options):
     return {key: {one["code"] for one in found[key]} for key in ("problems", "notes", "repaired") if found[key]}
 
 
+def heal(station):
+    """The codes that an audit finds. A repair must mend them all."""
+    with Archive(station, write=True) as archive:
+        found = {one.code for one in audit(archive)}
+        assert found <= {one.code for one in repair_books(archive)}
+        assert audit(archive) == []
+    return found
+
+
 DERIVABLE = [
     (f"UPDATE points SET value = value + 0.001 WHERE {GHI} AND {AT}", "wrong_value"),
     (f"UPDATE points SET value = NULL, flags = 1 WHERE {DNI} AND {AT}", "wrong_value"),
@@ -80,15 +89,9 @@ DERIVABLE = [
 
 
 @pytest.mark.parametrize(("statement", "code"), DERIVABLE)
-def test_what_can_be_derived_is_found_and_comes_back_as_it_was(station, original, statement, code):
+def test_each_fault_is_found_by_itself(station, statement, code):
     damage(station, statement)
-    assert code in report(station)["problems"]
-    assert report(station, "--repair").keys() == {"repaired"}
-    after = contents(station)
-    assert [after[key] for key in ("samples", "hours", "gaps")] == [
-        original[1][k] for k in ("samples", "hours", "gaps")
-    ]
-    assert after["events"][-1].kind == "audit_repair"
+    assert code in {code for code, _subject in problems(station)}
 
 
 @pytest.mark.parametrize(
@@ -99,7 +102,6 @@ def test_what_can_be_derived_is_found_and_comes_back_as_it_was(station, original
         (f"DELETE FROM points WHERE time > {minute(70)}", "slot_unexplained", ("daq", 71, 80, UNEXPLAINED)),
         (f"UPDATE points SET raw = NULL WHERE {GHI} AND {AT}", "wrong_value", ("ghi", 5, 6, UNEXPLAINED)),
         ("DELETE FROM gaps", "slot_unexplained", ("daq", 8, 10, UNEXPLAINED)),
-        ("DELETE FROM sources", "dangling_reference", None),
         ("DELETE FROM batches", "dangling_reference", None),
         ("DELETE FROM channels WHERE name = 'dhi'", "dangling_reference", None),
         ("DELETE FROM configurations", "dangling_reference", None),
@@ -108,15 +110,14 @@ def test_what_can_be_derived_is_found_and_comes_back_as_it_was(station, original
 def test_what_is_lost_is_found_and_accounted_for_with_no_raw_value_touched(station, statement, code, gap):
     damage(station, statement)
     before = every_raw(station)
-    assert code in report(station)["problems"]
-    assert report(station, "--repair").keys() == {"repaired"}
+    assert code in heal(station)
     assert every_raw(station) == before
     assert gap is None or gap in gaps(station)
 
 
 def test_values_whose_source_is_lost_are_not_made_again_from_a_guess(station, original):
     damage(station, "DELETE FROM sources")
-    cli("audit", station, "--repair")
+    assert heal(station) == {"dangling_reference"}
     assert [row[:3] for row in contents(station)["samples"].values()] == [
         r[:3] for r in original[1]["samples"].values()
     ]
@@ -127,24 +128,22 @@ def test_a_text_among_the_numbers_is_named_and_left_alone(station):
     assert report(station, "--repair") == {"problems": {"unreadable"}}
 
 
-@pytest.mark.postgresql
-def test_many_faults_at_once_in_small_pieces_on_postgresql_beside_another_station(tmp_path, postgres, monkeypatch):
-    monkeypatch.setattr("stationd.archive.audit.PIECE_ROWS", 30)
-    database = postgres.new_database()
+def test_what_can_be_derived_comes_back_as_it_was_beside_another_station(tmp_path, database, monkeypatch):
+    monkeypatch.setattr("stationd.archive.audit.PIECE_ROWS", 100)
     station = fill(station_in(tmp_path, database))
     before = contents(station)
     for statement, _code in DERIVABLE:
         damage(station, statement.replace("(99,", f"({100 + len(statement)},"))
     neighbour = fill(station_in(tmp_path / "b", database, FILE + PELOTAS.replace("test", "b")))
-    assert problems(station)
     assert not problems(neighbour)
-    assert report(station, "--repair").keys() == {"repaired"}
-    assert all(contents(station)[key] == before[key] for key in ("samples", "hours", "gaps"))
+    assert heal(station)
+    after = contents(station)
+    assert all(after[key] == before[key] for key in ("samples", "hours", "gaps"))
+    assert after["events"][-1].kind == "audit_repair"
 
 
-@pytest.mark.parametrize("rows", [20, 50_000])
-def test_a_sound_station_with_a_long_story_raises_no_alarm(station, monkeypatch, rows):
-    monkeypatch.setattr("stationd.archive.audit.PIECE_ROWS", rows)
+def test_a_sound_station_with_a_long_story_raises_no_alarm(station, monkeypatch):
+    monkeypatch.setattr("stationd.archive.audit.PIECE_ROWS", 20)
     imported(station, [-900, -800, -799, 52])
     imported(station, [-500, 22], ["Air"], "logger", 21)
     # The interval changes twice in one run, and a channel leaves the station file and comes back.

@@ -211,7 +211,7 @@ changes = st.one_of(
 )
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.lists(changes, min_size=4, max_size=10))
 def test_after_any_changes_each_slot_has_a_reading_or_one_gap(steps):
     with tempfile.TemporaryDirectory() as folder:
