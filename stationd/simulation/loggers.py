@@ -16,9 +16,9 @@ from stationd_simulators.cr1000 import CR1000Simulator, Field, WebInterface
 
 
 def simulate_logger(
-    instruments: Sequence[Instrument], sensors: Sensors, clock: Callable[[], float], history: int
+    instruments: Sequence[Instrument], sensors: Sensors, clock: Callable[[], float], history: Callable[[int], int]
 ) -> CR1000Simulator:
-    """The instruments are all at one address."""
+    """The instruments are all at one address. `history` gives the records that a table of an interval starts with."""
     station, first = sensors.station, instruments[0]
     settings: Any = first.settings
     tables: dict[str, tuple[str, int, list[Channel]]] = {}
@@ -37,7 +37,7 @@ def simulate_logger(
         interval=interval,
         clock=clock,
         utc_offset=offset.total_seconds() if offset else 0,
-        history=history,
+        history=history(interval),
         pakbus_address=settings.pakbus_address,
         router=settings.router,
         security_code=int(settings.security_code.get_secret_value()),
@@ -45,7 +45,7 @@ def simulate_logger(
         web=_web_interface(station, settings) if settings.web else None,
     )
     for name, interval, channels in others:
-        logger.add_table(name, _fields(channels, sensors), interval=interval, history=history)
+        logger.add_table(name, _fields(channels, sensors), interval=interval, history=history(interval))
     return logger
 
 

@@ -1,5 +1,6 @@
 """Serves each of a station's instruments at the address that its file gives."""
 
+import math
 import os
 import time
 from collections.abc import Callable
@@ -48,8 +49,11 @@ class Simulation:
         *,
         noise: float = 0.0,
         history: int = LOGGER_HISTORY,
+        history_span: int | None = None,
     ) -> None:
+        """A logger's tables start with `history` records each, or else with those of `history_span` seconds."""
         self.station, self.clock, self.history = station, clock, history
+        self._history_span = history_span
         self.sensors = Sensors(station, forecast, noise)
         self.served: list[Served] = []
         self._exit = ExitStack()
@@ -103,8 +107,11 @@ class Simulation:
 
     def _cr1000(self, instruments: list[Instrument]) -> tuple[Device, Address | None]:
         settings: Any = instruments[0].settings
-        device = simulate_logger(instruments, self.sensors, self.clock, self.history)
+        device = simulate_logger(instruments, self.sensors, self.clock, self._records_held)
         return device, settings.endpoint or Path(settings.address)
+
+    def _records_held(self, interval: int) -> int:
+        return self.history if self._history_span is None else math.ceil(self._history_span / interval)
 
     def _modbus(self, instruments: list[Instrument]) -> tuple[Device, Address | None]:
         drivers: list[Any] = [instrument.new_driver() for instrument in instruments]

@@ -243,7 +243,7 @@ def test_two_tables_on_one_serial_port(tmp_path):
       y: {quantity: rain, instrument: daily, input: Rain_mm_Tot}
     """
     with Rig(tmp_path, text) as rig:
-        rig.simulate(history=3)
+        rig.simulate(history_span=2 * 86400)
         with rig.running():
             rig.poll(14, 3600)
-        assert (len(rig.series("x")), len(rig.series("y")), rig.events("instrument_down")) == (17, 4, [])
+        assert (len(rig.series("x")), len(rig.series("y")), rig.events("instrument_down")) == (48 + 14, 2 + 1, [])

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from stationd.cli.common import START, Config, Duration, load, on_signals, seconds
+from stationd.cli.common import START, Config, Duration, blaming, load, on_signals, seconds
 from stationd.errors import UsageError
 from stationd.messages import _
 
@@ -26,17 +26,26 @@ def command(
         ),
     ] = None,
     duration: Duration = None,
+    history: Annotated[
+        str | None,
+        typer.Option(
+            metavar="D", help="A logger starts with the records of this long, as in 3d. Default: 120 records."
+        ),
+    ] = None,
 ) -> None:
     """Serve each instrument of the station file at its address: loopback TCP, or a new pseudo-terminal."""
+    from stationd.periods import parse_duration
     from stationd.simulation.replay import Replay
     from stationd.simulation.servers import Simulation
     from stationd.simulation.signals import sky_over
 
     station, limit, stop = load(config), seconds(duration), []
     faults = [name.replace("-", "_").replace(" ", "_") for name in fault or ()]
+    with blaming("--history"):
+        span = None if history is None else parse_duration(history)
     sky = sky_over(station, seed)
     weather = Replay(replay, station, sky, time.time()).at if replay else sky.at
-    with on_signals(lambda: stop.append(True)), Simulation(station, weather) as simulation:
+    with on_signals(lambda: stop.append(True)), Simulation(station, weather, history_span=span) as simulation:
         known = {name for served in simulation.served for name in served.device.faults}
         if unknown := [name for name in faults if name not in known]:
             raise UsageError(
