@@ -44,7 +44,7 @@ def examine(
         for name in day.samples:
             if len(wrong := wrong_days[station.channels[name].instrument]) > 1 or day.start in wrong:
                 day.drop(name, *day.bounds)
-        yield from _explain(day, list(mistakes.examine(day)))
+        yield from _explain(day, mistakes.examine(day))
         yield from _explain(day, list(failed_sensors(day, "ghi", "dni", "gti")))
         yield from _explain(day, list(stopped_trackers(day)))
         # A diffuse sensor that fails may have lost its shade too.
@@ -63,7 +63,7 @@ def _days(archive: Archive, start: int | None, end: int | None, only_radiometers
     yield from days(archive, start, end)
 
 
-def _explain(day: Day, observations: list[Observation]) -> Iterator[Observation]:
+def _explain(day: Day, observations: Iterable[Observation]) -> Iterator[Observation]:
     for observation in observations:
         for name in (observation.evidence or {}).get("spoilt", ()):
             day.drop(name, observation.start, observation.end)

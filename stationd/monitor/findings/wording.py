@@ -9,9 +9,11 @@ from stationd.periods import DAY, HOUR, MINUTE
 
 _EXCLUDE = N_("Then run `stationd log accept`, which sets the spoilt values aside.")
 _EXCLUDE_PAST = N_("Run `stationd log accept` to set the spoilt values aside.")
+_EXCLUDE_OR_MEND = N_("If the values cannot be mended, `stationd log accept` sets them aside.")
+_RETURNS = N_("This came back at the same hours, day after day.")
 _OVER = N_("The fault is over.")
 _MOVE = N_("Move polled readings with `stationd retime`; withdraw imported files and import them again.")
-_TO_MEND_LATER = ("clock_offset", "logger_clock", "sensor_drift", "channels_swapped", "wrong_scale", "reversed_leads")
+_TO_MEND_LATER = ("clock_offset", "logger_clock", "sensor_drift", "night_offset", "wrong_scale")
 """Their advice holds when they are over, as the stored values can still be put right."""
 _DURATIONS = ("length", "seen")
 _TYPED = ("longitude",)  # goes into the station file, so it keeps its decimal point
@@ -36,9 +38,13 @@ def word(kind: str, language: str, facts: Mapping[str, Any]) -> tuple[str, str]:
         advice = [_OVER if over and kind not in _TO_MEND_LATER else texts.action]
         if kind == "clock_offset":
             advice.append(_MOVE)
+        elif kind == "wrong_scale":
+            advice.append(_EXCLUDE_OR_MEND)
         elif facts.get("spoilt"):
             advice.append(_EXCLUDE_PAST if advice == [_OVER] else _EXCLUDE)
         message = _(texts.past if over and texts.past else texts.message, **blanks)
+        if facts.get("returns"):
+            message = joined(" ", [message, _(_RETURNS)])
         return message, joined(" ", (_(sentence, **blanks) for sentence in advice))
 
 

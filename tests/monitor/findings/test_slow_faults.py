@@ -112,7 +112,7 @@ def test_the_short_benchmark(data):
         assert (sunlit["findings"], score.counts[benchmark.FALSE, layout]["hit"]) == (1, 0)
         assert sunlit["hit"] >= 0.9 * sunlit["of"] > 20
     faults = {fault.row: fault for fault in reversed(FAULTS) if fault.within <= 21}
-    spring = mountains.between(int(mountains.day[0]) + 180, int(mountains.day[0]) + 223)
-    score = benchmark.measure([spring], 99, list(faults.values()), layouts=(THREE,))
+    autumn = mountains.between(int(mountains.day[0]) + 295, int(mountains.day[0]) + 338)
+    score = benchmark.measure([autumn], 99, list(faults.values()), layouts=(THREE,))
     assert score.notes == []
     assert [score.counts[row, THREE]["hit"] for row in faults] == [1] * 9
