@@ -10,7 +10,7 @@ from stationd.acquisition.trust import TOLERANCE
 from stationd.acquisition.witnesses import Comparison
 from stationd.files import read_json, write_json
 
-MOST_PHASES = 20
+MOST_PHASES = MOST_DISPUTES = 20
 
 
 @dataclass
@@ -23,15 +23,31 @@ class Dispute:
     error: int = 0
     """Seconds by which the logger was ahead of the true time, once the dispute has gone against it."""
     ended: bool = False
+    """The logger's clock has changed, or agrees with the PC's."""
+    closed: bool = False
+    """All its records have come and are reported. It is kept in case they are collected again."""
     phases: list[int] = field(default_factory=list)
     """A record's time less its number times the interval. It changes when the clock steps or the logger stops."""
     stamps: list[int] = field(default_factory=list)
-    """The first and the last of its records."""
+    numbers: list[int] = field(default_factory=list)
+    """As `stamps`, of the first and the last of its records."""
     flagged: bool = False
     reported: bool = False
 
     def misdated(self) -> Misdated:
         return Misdated(self.key, self.stamps[0], self.stamps[-1], -self.error, "logger")
+
+    def has(self, number: int, phase: int, step: int) -> bool:
+        if phase not in self.phases:
+            return False
+        # A step of less than the interval may leave the phase as it was, and a later stop may bring it back.
+        if self.closed or (self.ended and abs(self.ahead) < step):
+            return bool(self.numbers) and self.numbers[0] <= number <= self.numbers[-1]
+        return True
+
+    def include(self, number: int, stamp: int) -> None:
+        self.numbers = [min([number, *self.numbers]), max([number, *self.numbers])]
+        self.stamps = [min([stamp, *self.stamps]), max([stamp, *self.stamps])]
 
 
 class Disputes:
@@ -64,29 +80,28 @@ class Disputes:
             made_by_this_clock = -TOLERANCE <= logger_time - stamps[newest] <= step + TOLERANCE
             if made_by_this_clock and phases[newest] not in dispute.phases:
                 dispute.phases = [*dispute.phases[-MOST_PHASES:], phases[newest]]
-        # A step of less than the interval may leave the phase as it was.
-        known = [one for one in self._all if not one.ended or abs(one.ahead) >= step]
-        by_phase = {phase: one for one in known for phase in one.phases}
-        found = [by_phase.get(phase) for phase in phases]
-        for one, stamp in zip(found, stamps, strict=True):
-            if one:
-                one.stamps = [min([stamp, *one.stamps]), max([stamp, *one.stamps])]
+        found = []
+        for number, stamp, phase in zip(numbers, stamps, phases, strict=True):
+            found.append(dispute := next((one for one in self._all if one.has(number, phase, step)), None))
+            if dispute:
+                dispute.include(number, stamp)
         return found
 
     def mended(self, dispute: Dispute) -> None:
         """The operator has moved its records. Those that the same wrong clock makes from now on are another lot."""
-        self._all.remove(dispute)
         if not dispute.ended:
             self._all.append(Dispute(secrets.token_hex(6), dispute.ahead, dispute.error, phases=dispute.phases))
+        dispute.ended = dispute.closed = True
 
     def lost(self) -> list[Dispute]:
         """Those that went against the logger, and have records."""
-        return [one for one in self._all if one.error and one.stamps]
+        return [one for one in self._all if one.error and one.stamps and not one.closed]
 
     def save(self, *, backlog: bool) -> None:
         """With no backlog left, no more records can come for a dispute that has ended."""
-        if not backlog:
-            self._all = [one for one in self._all if not one.ended or (one in self.lost() and not one.flagged)]
+        for one in () if backlog else self._all:
+            one.closed |= one.ended and (one.flagged or one not in self.lost())
+        self._all = [one for one in self._all if not one.closed or (one.error and one.stamps)][-MOST_DISPUTES:]
         content = [asdict(one) for one in self._all]
         if content != self._saved:
             with suppress(OSError):  # the spool raises the alarm about the disk
