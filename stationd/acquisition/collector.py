@@ -271,7 +271,8 @@ class Collector(Worker):
         (raw, unit, own), units = value, self._memory["units"]
         field = str(self.station.channels[name].input)
         if units.get(name, [None])[0] != field:
-            units[name] = [field, unit]
+            earlier = (units[old] for old in self.station.channels[name].was if units.get(old, [None])[0] == field)
+            units[name] = next(earlier, [field, unit])
         first = units[name][1]
         same = first == unit or (find_unit(first) or first) == find_unit(unit)
         return raw, unit, int(own | doubt | (0 if same else Doubt.UNIT_CHANGED))
