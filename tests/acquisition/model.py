@@ -22,6 +22,7 @@ from sqlalchemy.util import LRUCache
 
 from stationd.acquisition import writer
 from stationd.acquisition.daemon import Daemon
+from stationd.acquisition.trust import TOLERANCE
 from stationd.archive import Archive
 from stationd.archive.audit import audit
 from stationd.archive.importing import import_file
@@ -244,6 +245,8 @@ class Station(RuleBasedStateMachine):
         stopped = self.clock.wall()
         self.clock.reboot(after=off)
         self.clock.error = 0 if time_server else stopped - 10 - self.clock.true if error is None else error
+        if abs(self.clock.error) <= 2 * TOLERANCE:  # clocks that close are taken to agree
+            self.clock.error = 0
         self.clock.ntp, self.booted_right = time_server, not self.clock.error
         self.right_clock_heard = self.agreed_in_this_boot = False
         self.of_this_boot = set()

@@ -176,6 +176,15 @@ def test_a_second_cut_before_the_clock_is_set_leaves_a_problem_with_the_command(
     assert site.set_aside() == site.problems() == []
 
 
+def test_the_command_brings_readings_back_from_1970(site):
+    site.clock.reboot(after=30, error=-START)
+    site.run()
+    site.clock.reboot(after=30)
+    site.run(0)
+    site.do_as_told()
+    assert site.errors() == [RIGHT, RIGHT, MOVED, MOVED]
+
+
 def test_a_pc_without_a_battery_is_suspected_and_flagged_if_it_restarts_so(site):
     site.clock.reboot(after=DAY, error=10 - DAY)
     with site.running() as daemon:
