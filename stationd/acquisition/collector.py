@@ -126,14 +126,7 @@ class Collector(Worker):
         return True
 
     def _check_interval(self, interval: float) -> None:
-        if 0 < interval < 1:
-            raise InstrumentError(
-                _(
-                    "the table has a record every {seconds:g} s, and stationd keeps at most one a second. "
-                    "Choose a slower table, or add one to the logger's program",
-                    seconds=interval,
-                )
-            )
+        refuse_fast_table(interval)
         step = round(interval) or self.instrument.interval
         if step != self._step:
             self._step, every = step, format_duration(step)
@@ -276,6 +269,18 @@ class Collector(Worker):
         first = units[name][1]
         same = first == unit or (find_unit(first) or first) == find_unit(unit)
         return raw, unit, int(own | doubt | (0 if same else Doubt.UNIT_CHANGED))
+
+
+def refuse_fast_table(interval: float) -> None:
+    """Times are whole seconds, so all but one record of each second would have no place."""
+    if 0 < interval < 1:
+        raise InstrumentError(
+            _(
+                "the table has a record every {seconds:g} s, and stationd keeps at most one a second. "
+                "Choose a slower table, or add one to the logger's program",
+                seconds=interval,
+            )
+        )
 
 
 def _candidates(reading: float, zone: tzinfo) -> tuple[float, float]:

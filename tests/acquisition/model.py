@@ -193,6 +193,7 @@ class Station(RuleBasedStateMachine):
         # A database that is new or older has the logger's records collected again.
         for _ in range(2):
             self.daemon.step()
+            self.note_spooled()
             assert self.daemon.writer.drain_now(60)
 
     # Clocks
