@@ -29,6 +29,7 @@ __all__ = [
     "message_of",
     "ngettext",
     "pack",
+    "sentences",
     "set_language",
     "speaking",
     "translate",
@@ -124,6 +125,12 @@ def unpack(text: str, packed: Any = None) -> Message:
         return Message(text, str(packed["code"]), parameters, str(packed.get("plural", "")))
     except (KeyError, TypeError, AttributeError):
         return Message(text)
+
+
+def sentences(name: str) -> dict[str, str]:
+    """A language's translations by their English, less the plurals."""
+    pairs = getattr(_catalogue(name), "_catalog", {}).items()
+    return {code: text for code, text in pairs if code and isinstance(code, str)}
 
 
 def _packed(value: Any) -> Any:

@@ -54,7 +54,9 @@ class _OldNames:
     def exec_module(self, stand_in: ModuleType) -> None:
         old = stand_in.__name__.removeprefix(f"{__name__}.")
         new, names = _RENAMED.get(old, (old, {}))
-        module = sys.modules[stand_in.__name__] = importlib.import_module(f"{_package_of(old)}.{new}")
+        module = sys.modules[stand_in.__name__] = importlib.import_module(
+            f"{__name__}._causes" if old == "watch.causes" else f"{_package_of(old)}.{new}"
+        )
         for was, now in names.items():
             holder = getattr(module, was.partition(".")[0]) if "." in was else module
             setattr(holder, was.rpartition(".")[2], getattr(holder, now))
