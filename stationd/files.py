@@ -159,9 +159,13 @@ def _whose(path: Path) -> str:
     names = {"path": str(path), "owner": _user(path.stat().st_uid), "user": _user(os.geteuid())}
     if path.stat().st_uid != 0:
         return _("{path} belongs to {owner}, so {user} may not write it. Run this with `sudo -u {owner}`", **names)
+    # In a state folder, root has probably made more than this one file.
+    folder = path if path.is_dir() else path.parent
+    is_state = any(folder.glob("*.database.json")) and not folder.stat().st_mode & stat.S_ISVTX
+    owner = names["user"] + ":"
     return _(
         "{path} belongs to {owner}, so {user} may not write it. If it is this station's own, run `{command}`",
-        command=shlex.join(["sudo", "chown", names["user"] + ":", str(path)]),
+        command=shlex.join(["sudo", "chown", *(["-R", owner, str(folder)] if is_state else [owner, str(path)])]),
         **names,
     )
 

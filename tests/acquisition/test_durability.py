@@ -222,7 +222,7 @@ def test_a_file_of_roots_is_named_with_the_command_that_mends_it(service):
         for name in ("test.db", "stationd.lock"):
             os.chown(station.state / name, 0, 0)
     with acting():
-        with pytest.raises(DatabaseError, match=r"test.db belongs to root.*`sudo chown nobody: .*test.db`"):
+        with pytest.raises(DatabaseError, match=r"test.db belongs to root.*`sudo chown -R nobody: .*/state`"):
             put(station, polls(1, 1))
-        with pytest.raises(StationdError, match=r"`sudo chown nobody: .*stationd.lock`"), state_lock(station.state):
+        with pytest.raises(StationdError, match=r"stationd.lock belongs to root"), state_lock(station.state):
             pass

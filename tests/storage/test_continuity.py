@@ -59,6 +59,7 @@ def test_a_deleted_database_is_a_problem_until_it_is_accepted(rig):
     assert lost_database(rig.station) is None
     rig.file.unlink()
     assert "stationd accept database_new" in lost_database(rig.station).message
+    assert "database_new" in cli("status", rig.station, "--json").out
     assert not rig.file.exists()
 
     record(rig, 2)
@@ -78,7 +79,7 @@ def test_a_deleted_database_is_a_problem_until_it_is_accepted(rig):
 def test_a_loss_that_was_accepted_before_the_start_stays_accepted(rig):
     record(rig, 1)
     rig.file.unlink()
-    accept_problem(rig.station, lost_database(rig.station))
+    assert cli("accept", "database_new", rig.station).status == 0
     assert lost_database(rig.station) is None
     record(rig, 1)
     assert (codes(rig.station), rig.gaps()) == ([], [(0, 20, LOST)])
