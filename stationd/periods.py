@@ -32,7 +32,7 @@ _DAYS_AGO = {"today": 0, "hoje": 0, "yesterday": 1, "ontem": 1}
 
 def parse_duration(text: object) -> int:
     """Whole seconds in a text such as `20s`, `5 min` or `1mo`."""
-    match = re.fullmatch(r"\s*(\d{1,9}(?:[.,]\d+)?)\s*([a-zê]*)\s*", str(text).lower())
+    match = re.fullmatch(r"\s*(\d{1,10}(?:[.,]\d+)?)\s*([a-zê]*)\s*", str(text).lower())
     if match and not match[2]:
         raise ValueError(_('"{text}" has no unit. Write it as "{text}s" or "{text}min"', text=text))
     if not match or match[2] not in _SECONDS:
