@@ -116,3 +116,19 @@ def test_the_short_benchmark(data):
     score = benchmark.measure([autumn], 99, list(faults.values()), layouts=(THREE,))
     assert score.notes == []
     assert [score.counts[row, THREE]["hit"] for row in faults] == [1] * 9
+
+
+def test_a_slip_that_returns_stays_open_in_the_live_check_until_its_hours_are_sound(tmp_path):
+    station = station_with(tmp_path, ["ghi", "band"], interval="20min")
+    times, values = weather(station, 8)
+    values["ghi"][hours(times, 48, 144)] *= 0.3
+    values["band"][hours(times, 48, 144)] = values["ghi"][hours(times, 48, 144)] * 0.85
+    slipped = ((times - START) % DAY // HOUR // 2 == 5) & ~hours(times, 48, 144) & hours(times, 0, 168)
+    values["band"] = np.where(slipped, values["ghi"], values["band"])
+    seen, last = [], 0
+    for hour in (20, 44, 140, 164, 188):
+        new = hours(times, last, last := hour)
+        store(station, times[new], {name: column[new] for name, column in values.items()})
+        (finding,) = check.check_station(station, START + hour * HOUR).findings
+        seen.append((finding.open, len(finding.periods)))
+    assert seen == [(False, 1), (True, 2), (True, 2), (True, 3), (False, 3)]
