@@ -98,10 +98,11 @@ def _account_for(tx: Transaction, station: Station, polls: list[Poll], raw_only:
 def _record_piece(tx: Transaction, station: Station, piece: Records, raw_only: bool) -> None:
     instrument, step = piece.instrument, piece.step
     key = piece.clock or logger_key(instrument)
-    batch = tx.catalog.find_batch(key)
-    if batch and not tx.catalog.batch(batch).readings and (stored := logger_extent(tx.catalog, batch, instrument)):
-        tx.catalog.grow_batch(batch, 1, *stored[:2])  # format 0001 did not note how far a logger's records reach
     batch = tx.catalog.ensure_batch(key, "logger", instrument)
+    uncounted = [] if tx.catalog.batch(batch).readings else tx.catalog.sources_of(batch)
+    if stored := logger_extent(tx.catalog, dict.fromkeys(uncounted, batch)):
+        # Format 0001 did not note how far a logger's records reach.
+        tx.catalog.grow_batch(batch, 1, *stored[:2])
     by_problem: dict[str, _Readings] = defaultdict(lambda: _Readings(tx))
     gaps = [Gap(instrument, "", start, end, step, cause, batch) for start, end, cause in piece.losses if start < end]
     for time, values, missing, problem in sorted(piece.records, key=lambda record: record[0]):

@@ -8,11 +8,9 @@ import numpy as np
 
 from stationd.periods import HOUR
 from stationd.series import Array, Ints, Mask
+from stationd.storage.catalog import UNPROCESSED
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
-
-UNPROCESSED = 0
-"""In place of a configuration's id: the reading is stored, but processing it failed."""
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ def move_batch(tx: Transaction, station: Station, key: str, total: int, now: flo
     remaining = tx.catalog.shift_batch(batch, total)
     start, end = _extent(tx, batch)
     shifts = {}
-    for instrument in tx.catalog.instruments(batch) | {run.instrument for run in tx.runs.read(batch=batch)}:
+    for instrument in _instruments_of(tx, batch):
         # The runs and gaps are where the readings are, and the operator may have moved those.
         latest = tx.points.first_of(tx.catalog.sources_of(batch, instrument), None, start, end, last=True)
         shifts[instrument] = total - tx.catalog.source(latest[1]).moved if latest else remaining
@@ -94,7 +94,7 @@ def doubt_batch(tx: Transaction, station: Station, key: str) -> None:
     if not (batch := tx.catalog.find_batch(key)):
         return
     start, end = _extent(tx, batch)
-    move = _Move(tx, station, {run.instrument for run in tx.runs.read(batch=batch)}, start, end)
+    move = _Move(tx, station, _instruments_of(tx, batch), start, end)
     move.trust(batch, False)
     tx.catalog.doubt_clock(batch)
     for first, last in pieces(tx.catalog, start, end):
@@ -200,6 +200,10 @@ def _find_clock(tx: Transaction, key: str) -> int:
             _("no readings were stamped by a clock {key}. Copy the command from `stationd status`", key=key)
         )
     return batch
+
+
+def _instruments_of(tx: Transaction, batch: int) -> set[str]:
+    return tx.catalog.instruments(batch) | {run.instrument for run in tx.runs.read(batch=batch)}
 
 
 def _extent(tx: Transaction, number: int) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stationd.archive.changes import UNPROCESSED, Change, differ, locate, write
+from stationd.archive.changes import Change, differ, locate, write
 from stationd.archive.configuration import configured
 from stationd.archive.nights import Edit, forget_nights, nights_after, pieces_beyond
 from stationd.config import Station
@@ -16,7 +16,7 @@ from stationd.processing.links import linked, reach
 from stationd.processing.pipeline import process, process_scaled
 from stationd.processing.quality import is_scaled
 from stationd.series import Mask, Series, Timed, distinct
-from stationd.storage.catalog import Source
+from stationd.storage.catalog import UNPROCESSED, Source
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
 

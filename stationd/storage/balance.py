@@ -50,7 +50,7 @@ class Subject:
 
 
 def logger_key(instrument: str) -> str:
-    """Of the batch that holds a logger's records, while nothing is known against its clock."""
+    """Of the batch that holds a logger's records, while its clock and the PC's agree."""
     return f"logger {instrument}"
 
 
@@ -82,7 +82,7 @@ class Balance:
         catalog, name = self.catalog, self.subject.instrument
         self._points, self._gaps = Points(catalog.connection, catalog), Gaps.of(catalog)
         self._runs = Runs(catalog.connection, catalog.station).around(name, self.start, self.end)
-        self._logger = catalog.find_batch(logger_key(name))
+        self._logger = catalog.logger_sources(name)
         # What lies within one step of the range may cover a slot inside it.
         margin = max([catalog.longest_step_of(name), *(run.step for run in self._runs)]) + 1
         self._first, self._last = self.start - margin, self.end + margin
@@ -186,7 +186,7 @@ class Balance:
     def _between_records(self) -> Iterator[Gap]:
         if not self._logger:
             return
-        rows = self._own[self._own_batch == self._logger]
+        rows = self._own[np.isin(self._own["source_id"], list(self._logger))]
         before, after = logger_neighbours(self.catalog, self.subject, self._first, self._last)
         time = np.array([*(before or ())[:1], *rows["time"].tolist(), *(after or ())[:1]], np.int64)
         source = np.array([*(before or ())[1:], *rows["source_id"].tolist(), *(after or ())[1:]], np.int64)
@@ -220,7 +220,7 @@ class Balance:
     def _missed_by_daemon(self, name: str, stamps: Ints) -> Iterator[Gap]:
         """The daemon read the channel before and after, under the same clock and the same station file."""
         extents = {run.batch_id: (run.first_time, run.end) for run in self._runs}
-        extents |= {self._logger: (EARLIEST, LATEST)} if self._logger else {}
+        extents |= dict.fromkeys(self._logger.values(), (EARLIEST, LATEST))
         lacks = (self._own["time"] >= self.start) & (self._own["time"] < self.end)
         lacks &= np.isin(self._own_batch, list(extents)) & ~np.isin(self._own["time"], stamps)
         for batch in distinct(self._own_batch[lacks]).tolist():
@@ -229,7 +229,7 @@ class Balance:
             cause, instrument = self.subject.cause, self.subject.instrument
             gaps = join(Gap(instrument, name, time, time + step, step, cause, batch) for time, step in slots)
             for gap in self._taken[name].outside(gaps):
-                extent = self.catalog.batch_bounds(batch) if batch == self._logger else extents[batch]
+                extent = self.catalog.batch_bounds(batch) if batch in self._logger.values() else extents[batch]
                 if not self._borders_loss(gap) and self._read_on_both_sides(gap, extent):
                     yield gap
 
@@ -255,10 +255,8 @@ def logger_neighbours(
     catalog: Catalog, subject: Subject, start: int, end: int
 ) -> tuple[Neighbour | None, Neighbour | None]:
     """The logger's last record before the range, and its first after it."""
-    if not (batch := catalog.find_batch(logger_key(subject.instrument))):
-        return None, None
-    points, sources = Points(catalog.connection, catalog), catalog.sources_of(batch, subject.instrument)
-    return _neighbours(points, subject, sources, None, catalog.batch_bounds(batch), start, end)
+    sources, points = catalog.logger_sources(subject.instrument), Points(catalog.connection, catalog)
+    return _neighbours(points, subject, list(sources), None, catalog.batch_bounds(*sources.values()), start, end)
 
 
 def _neighbours(

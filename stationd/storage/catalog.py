@@ -13,6 +13,8 @@ from stationd.config.names import Naming
 from stationd.series import Doubt
 from stationd.storage import schema
 
+UNPROCESSED = 0
+"""In place of a configuration's id: the reading is stored, but processing it failed."""
 UNKNOWN_UNIT = "unknown"
 """Of readings whose source is lost. Their values stay, but cannot be made again until `unit:` says what it was."""
 _CHANNELS = "channels"
@@ -130,6 +132,16 @@ class Catalog:
         query = select(table.c.id).filter_by(station_id=self.station, batch_id=batch).order_by(table.c.id)
         return list(self.connection.scalars(query if instrument is None else query.filter_by(instrument=instrument)))
 
+    def logger_sources(self, instrument: str) -> dict[int, int]:
+        """Of a logger's own records whose time is not in doubt, each with its batch."""
+        sources, batches = schema.sources.c, schema.batches.c
+        query = select(sources.id, sources.batch_id).where(batches.id == sources.batch_id, batches.kind == "logger")
+        query = query.where(sources.station_id == self.station, sources.instrument == instrument)
+        rows = self.connection.execute(
+            query.where(sources.doubt.bitwise_and(int(Doubt.CLOCK)) == 0).order_by(sources.id)
+        )
+        return {row.id: row.batch_id for row in rows}
+
     def longest_step_of(self, instrument: str) -> int:
         query = select(func.max(schema.sources.c.step)).filter_by(station_id=self.station, instrument=instrument)
         return int(self.connection.scalar(query) or 0)
@@ -159,12 +171,14 @@ class Catalog:
     def batch(self, number: int) -> Batch:
         return self._batches(id=number)[0]
 
-    def batch_bounds(self, number: int) -> tuple[int, int]:
-        """A range that holds all the batch's stamps. It is all time for a batch whose readings were not counted."""
-        batch = self.batch(number)
-        if not batch.readings or batch.first_time is None or batch.last_time is None:
-            return schema.EARLIEST, schema.LATEST
-        return batch.first_time, batch.last_time + 1
+    def batch_bounds(self, *numbers: int) -> tuple[int, int]:
+        """A range that holds all these batches' stamps. It is all time if the readings of one were not counted."""
+        stamps = []
+        for batch in map(self.batch, set(numbers)):
+            if not batch.readings or batch.first_time is None or batch.last_time is None:
+                return schema.EARLIEST, schema.LATEST
+            stamps += [batch.first_time, batch.last_time + 1]
+        return min(stamps, default=0), max(stamps, default=0)
 
     def _batches(self, **values: object) -> list[Batch]:
         table = schema.batches

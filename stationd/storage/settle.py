@@ -9,7 +9,7 @@ from sqlalchemy import select
 
 from stationd.periods import MINUTE
 from stationd.storage import schema
-from stationd.storage.balance import Balance, Subject, logger_key, logger_neighbours
+from stationd.storage.balance import Balance, Subject, logger_neighbours
 from stationd.storage.catalog import Catalog
 from stationd.storage.gaps import Gap, Gaps
 from stationd.storage.points import EARLIEST, LATEST, Points
@@ -95,16 +95,16 @@ def covered(tx: HasCatalog) -> dict[str, tuple[int, int, int]]:
         first, last, step = found.get(run.instrument, (run.first_time, run.last_time, run.step))
         if not run.doubtful:
             found[run.instrument] = (first, run.last_time, run.step) if run.last_time > last else (first, last, step)
-    for batch in catalog.batches("logger"):
-        if batch.key == logger_key(batch.label) and (records := logger_extent(catalog, batch.id, batch.label)):
-            found[batch.label] = records
+    for instrument in {batch.label for batch in catalog.batches("logger")}:
+        if records := logger_extent(catalog, catalog.logger_sources(instrument)):
+            found[instrument] = records
     return found
 
 
-def logger_extent(catalog: Catalog, batch: int, instrument: str) -> tuple[int, int, int] | None:
-    """The first and last stamp of a logger's records, and the step of the last."""
-    points, sources = Points(catalog.connection, catalog), catalog.sources_of(batch, instrument)
-    first, last = (points.first_of(sources, None, *catalog.batch_bounds(batch), last=last) for last in (False, True))
+def logger_extent(catalog: Catalog, sources: Mapping[int, int]) -> tuple[int, int, int] | None:
+    """The first and last stamp from these sources, given with their batches, and the step of the last."""
+    points, bounds = Points(catalog.connection, catalog), catalog.batch_bounds(*sources.values())
+    first, last = (points.first_of(sources, None, *bounds, last=last) for last in (False, True))
     return (first[0], last[0], catalog.source(last[1]).step) if first and last else None
 
 
@@ -118,7 +118,7 @@ def explain_loss(tx: HasCatalog, before: Covered, cause: str) -> None:
         if first <= last:
             batch = catalog.ensure_batch(uuid.uuid4().hex, "lost")
             # As a run, so that the time from its end to the next poll gets a gap too.
-            if not catalog.find_batch(logger_key(instrument)):
+            if not catalog.logger_sources(instrument):
                 Runs(catalog.connection, catalog.station).add(Run(instrument, batch, first, last, step, False, cause))
             state(catalog, [Gap(instrument, "", first, last + step, step, cause, batch)])
             settle_gaps(catalog, Subject(instrument), *with_surroundings(catalog, instrument, first, last + step))

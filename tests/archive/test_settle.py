@@ -59,6 +59,14 @@ def test_a_hole_between_a_loggers_records_is_a_gap_until_they_come_or_the_logger
     assert (gaps(station), problems(station)) == ([("logger", 2, 5, "overwritten")], set())
 
 
+def test_a_loggers_slots_span_all_its_clocks_until_one_comes_into_doubt(tmp_path):
+    station = station_in(tmp_path)
+    put(station, [*records([0], clock="a"), *records([3], clock="b"), *records([900], clock="c")])
+    assert [gap[1:3] for gap in gaps(station)] == [(1, 3), (4, 900)]
+    put(station, [Move(0, "c", 0, doubt=True)])
+    assert (gaps(station), problems(station)) == ([("logger", 1, 3, NOT_COLLECTED)], set())
+
+
 def test_a_table_of_events_has_no_slots_and_so_no_gaps(tmp_path):
     station = station_in(tmp_path)
     put(station, [*records([0], off=7), *records([9], off=7), *records([30], off=41)])

@@ -5,10 +5,9 @@ the daemon.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from stationd.archive.archive import Archive
-from stationd.archive.audit import references
 from stationd.archive.audit.discrepancy import Discrepancy, merged
 from stationd.archive.audit.spools import check_spools
 from stationd.archive.audit.summaries import check_summaries
@@ -19,6 +18,7 @@ from stationd.archive.reprocess import find_stale
 from stationd.archive.settle import placeable, settle, subject_of
 from stationd.messages import ngettext
 from stationd.periods import DAY, HOUR
+from stationd.storage import references
 from stationd.storage.balance import Balance, Subject
 from stationd.storage.points import EARLIEST, LATEST
 from stationd.storage.settle import piece_end
@@ -44,11 +44,12 @@ def examine(
     """As `audit`, and with the notes: what is worth knowing, but is no fault of the books."""
     pieces = _pieces(archive, start, end)
     with archive.store.transaction() as tx:
-        found = [*references.check_tables(tx), *check_spools(tx, archive.station)]
+        found = _discrepancies(references.check_tables(tx))
+    found += check_spools(archive)
     for piece in pieces:
         with archive.store.transaction() as tx:
-            found = merged([*found, *references.check_samples(tx, *piece)])
-    if any(one.code in references.BLOCKING for one in found):
+            found = merged([*found, *_discrepancies(references.check_samples(tx, *piece))])
+    if any(one.code in ("dangling_reference", "invalid_gap") for one in found):
         return found  # such rows cannot even be read
     checker = _Checker(archive)
     for number, piece in enumerate(pieces, 1):
@@ -64,10 +65,10 @@ def repair_books(
     """Mend what can be derived, and return what that was. If interrupted, it can be run again."""
     station, pieces = archive.station, _pieces(archive, start, end)
     with archive.store.transaction(write=True) as tx:
-        mended = references.mend_tables(tx)
+        mended = _discrepancies(references.mend_tables(tx))
     for piece in pieces:
         with archive.store.transaction(write=True) as tx:
-            mended = merged([*mended, *references.mend_samples(tx, *piece)])
+            mended = merged([*mended, *_discrepancies(references.mend_samples(tx, *piece))])
     apply_entries(archive)
     for piece in reversed(pieces):  # as `settle` goes
         with archive.store.transaction(write=True) as tx:
@@ -113,6 +114,10 @@ class _Checker:
 
     def _check_slots(self, tx: Transaction, start: int, end: int) -> list[Discrepancy]:
         return [found for subject in self.subjects for found in _wrong_slots(tx, subject, start, end)]
+
+
+def _discrepancies(faults: Iterable[references.Fault]) -> list[Discrepancy]:
+    return [Discrepancy(*fault) for fault in faults]
 
 
 def _wrong_slots(tx: Transaction, subject: Subject, start: int, end: int) -> Iterator[Discrepancy]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from stationd import __version__
 from stationd.archive.audit.discrepancy import Discrepancy
-from stationd.archive.changes import UNPROCESSED, Change, locate, write
+from stationd.archive.changes import Change, locate, write
 from stationd.archive.configuration import entries_of
 from stationd.archive.reprocess import stored_station
 from stationd.archive.window import Window
@@ -19,7 +19,7 @@ from stationd.periods import DAY, HOUR
 from stationd.processing.links import linked
 from stationd.processing.nights import learning
 from stationd.series import Ints, Mask, distinct
-from stationd.storage.catalog import UNKNOWN_UNIT
+from stationd.storage.catalog import UNKNOWN_UNIT, UNPROCESSED
 from stationd.storage.points import Stored
 from stationd.storage.store import Transaction
 

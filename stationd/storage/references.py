@@ -1,16 +1,13 @@
 """Rows that point at nothing. Each gets a stand-in to point at, so that its reading can be read again."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from sqlalchemy import Column, ColumnElement, Table, TextClause, delete, func, select, text, update
 
-from stationd.archive.audit.discrepancy import Discrepancy
-from stationd.archive.changes import UNPROCESSED
 from stationd.storage import schema
-from stationd.storage.catalog import UNKNOWN_UNIT, Source
+from stationd.storage.catalog import UNKNOWN_UNIT, UNPROCESSED, Source
 from stationd.storage.store import Transaction
-
-BLOCKING = ("dangling_reference", "invalid_gap")
 
 _TARGETS = {
     "batch_id": schema.batches,
@@ -25,6 +22,14 @@ _TIMED = (schema.points, schema.aside, schema.hours)
 Condition = ColumnElement[bool] | TextClause
 
 
+class Fault(NamedTuple):
+    code: str
+    subject: str
+    start: int | None
+    end: int | None
+    rows: int
+
+
 def first_row(tx: Transaction, start: int, end: int) -> int | None:
     """The first stamp in the range, of a sample, a summary or a reading that is aside."""
     queries = (f"SELECT min(time) FROM {table.name} WHERE {_within(tx, start, end)}" for table in _TIMED)
@@ -32,23 +37,23 @@ def first_row(tx: Transaction, start: int, end: int) -> int | None:
     return min((time for time in firsts if time is not None), default=None)
 
 
-def check_tables(tx: Transaction) -> Iterator[Discrepancy]:
+def check_tables(tx: Transaction) -> Iterator[Fault]:
     for table in _SMALL:
         yield from (found for found, *_rest in _dangling(tx, table, _mine(tx)))
     for table in (schema.gaps, schema.filled_gaps):
         query = select(table.c.instrument, func.count()).where(*_invalid(tx, table)).group_by(table.c.instrument)
-        yield from (Discrepancy("invalid_gap", name, None, None, count) for name, count in tx.connection.execute(query))
+        yield from (Fault("invalid_gap", name, None, None, count) for name, count in tx.connection.execute(query))
     owner = schema.channels.c.station_id
     if count := tx.connection.scalar(select(func.count()).where(owner.not_in(select(schema.stations.c.id)))):
-        yield Discrepancy("station_missing", "", None, None, count)
+        yield Fault("station_missing", "", None, None, count)
 
 
-def check_samples(tx: Transaction, start: int, end: int) -> list[Discrepancy]:
+def check_samples(tx: Transaction, start: int, end: int) -> list[Fault]:
     return [found for table in _TIMED for found, *_rest in _dangling(tx, table, _within(tx, start, end))]
 
 
-def mend_tables(tx: Transaction) -> list[Discrepancy]:
-    found = [one for one in check_tables(tx) if one.repairable]
+def mend_tables(tx: Transaction) -> list[Fault]:
+    found = [one for one in check_tables(tx) if one.code != "station_missing"]
     for table in _SMALL:
         _point_at_stand_ins(tx, table, _mine(tx))
     for table in (schema.gaps, schema.filled_gaps):
@@ -56,14 +61,14 @@ def mend_tables(tx: Transaction) -> list[Discrepancy]:
     return found
 
 
-def mend_samples(tx: Transaction, start: int, end: int) -> list[Discrepancy]:
+def mend_samples(tx: Transaction, start: int, end: int) -> list[Fault]:
     found = check_samples(tx, start, end)
     for table in _TIMED if found else ():
         _point_at_stand_ins(tx, table, _within(tx, start, end))
     return found
 
 
-def _dangling(tx: Transaction, table: Table, chosen: str) -> Iterator[tuple[Discrepancy, Column[int], int]]:
+def _dangling(tx: Transaction, table: Table, chosen: str) -> Iterator[tuple[Fault, Column[int], int]]:
     """Each with the column, and the id that it has there."""
     period = "min(time), max(time) + 1" if "time" in table.c else "NULL, NULL"
     for name in (name for name in _TARGETS if name in table.c):
@@ -71,7 +76,7 @@ def _dangling(tx: Transaction, table: Table, chosen: str) -> Iterator[tuple[Disc
         lost = f"{name} NOT IN ({known})" + f" AND {name} <> 0" * (name in _MAY_BE_ZERO)
         query = f"SELECT {name}, count(*), {period} FROM {table.name} WHERE {chosen} AND {lost} GROUP BY {name}"
         for number, count, start, end in tx.connection.exec_driver_sql(query).all():
-            yield Discrepancy("dangling_reference", f"{table.name}.{name}", start, end, count), table.c[name], number
+            yield Fault("dangling_reference", f"{table.name}.{name}", start, end, count), table.c[name], number
 
 
 def _point_at_stand_ins(tx: Transaction, table: Table, chosen: str) -> None:
