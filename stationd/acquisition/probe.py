@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stationd.acquisition.collector import refuse_fast_table
 from stationd.acquisition.poller import spool_values
 from stationd.config import Channel, Instrument, Station
 from stationd.flags import flag_names
@@ -94,17 +95,6 @@ def read_once(driver: Driver[Any, Any], zone: tzinfo, probe: Probe) -> Scan | No
                 return max(collection.records, key=lambda record: record.number).scan
             probe.description.append(_("The table has no records yet."))
     return None
-
-
-def refuse_fast_table(interval: float) -> None:
-    if 0 < interval < 1:
-        raise InstrumentError(
-            _(
-                "the table has a record every {seconds:g} s, and stationd keeps at most one a second. "
-                "Choose a slower table, or add one to the logger's program",
-                seconds=interval,
-            )
-        )
 
 
 def _clock_of(logger: Logger[Any, Any], zone: tzinfo) -> str:
