@@ -40,11 +40,11 @@ def _show(current: list[Station], stopping: threading.Event) -> None:
     columns = [
         _("channel"),
         _("time"),
-        f">{_('raw')}",
-        f">{_('corrected')}",
+        ">" + _("raw"),
+        ">" + _("corrected"),
         _("unit"),
         _("flags"),
-        f">{_('at last noon')}",
+        ">" + _("at last noon"),
     ]
     shown: list[list[str]] = []
     with suppress(OSError), Live(auto_refresh=False, redirect_stdout=False) as live:

@@ -89,6 +89,10 @@ def _settle_units(draft: Draft, intake: Intake, inspection: Inspection) -> None:
         settings, (unit, origin) = draft.channels[name].settings, intake.unit_in_force(name)
         if channel.quantity == "other" or "calibrations" in settings:
             continue
+        title = intake.table.columns[intake.columns[name]].name
+        if trial and title[:1].isdigit() and settings["quantity"].guessed and trial.impossible.any():
+            settings["quantity"] = guess("other", _("its values are not those of weather"))
+            continue
         better = _better_unit(trial) if trial else None
         if origin != "assumed":
             if trial and better and find_unit(better) != find_unit(unit) and _belies_its_unit(trial):
@@ -96,7 +100,6 @@ def _settle_units(draft: Draft, intake: Intake, inspection: Inspection) -> None:
                 unit = better
             found.setdefault(channel.quantity, unit)
             continue
-        title = intake.table.columns[intake.columns[name]].name
         if channel.quantity in IRRADIANCES and "ghi" in found:
             better = found["ghi"]
         elif found.get("pressure") == "inHg":
@@ -106,7 +109,7 @@ def _settle_units(draft: Draft, intake: Intake, inspection: Inspection) -> None:
         if any_speed and len(intake.columns) > 1 and settings["quantity"].guessed:
             input = draft.channels.pop(name).value("input")
             entry = inline(quantity="wind_speed", instrument=intake.instrument.name, input=input, unit="m/s")
-            draft.unused.insert(0, f"{name}: {entry}  # {_('the file states no unit: check it')}")
+            draft.unused.insert(0, f"{name}: {entry}  # " + _("the file states no unit: check it"))
             continue
         found.setdefault(channel.quantity, better or unit)
         settings["unit"] = guess(better or unit, _("the file states no unit"))
@@ -120,5 +123,5 @@ def _better_unit(trial: Trial) -> str | None:
 
 def _belies_its_unit(trial: Trial) -> bool:
     """A dark sensor or a hot thermocouple is no reason to overrule the file."""
-    impossible = trial.impossible_share > 0.8 and trial.channel.quantity != "temperature"
+    impossible = trial.impossible_share >= 0.5 and trial.channel.quantity != "temperature"
     return impossible or bool(np.isnan(trial.value).all())

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from stationd.archive import Archive
 from stationd.config import load_station
 from stationd.errors import StationdError
 from stationd.simulation.servers import Simulation
@@ -18,7 +19,7 @@ from stationd.simulation.signals import sky_over
 from tests.archive.test_incoming import HEADER, Share, rows
 from tests.drafting.test_from_files import SITE
 from tests.formats.readers.kinds import KINDS, inmet
-from tests.support import cli, eventually
+from tests.support import cli, eventually, write_station
 
 
 @contextmanager
@@ -86,6 +87,38 @@ def test_three_commands_lead_from_an_instrument_to_a_live_plot(tmp_path, kind, c
             next(line for line in screen if re.search(rf"{channel} .*\d\d:\d\d:\d\d", line))
             url = address_of(web)
             assert -10 < eventually(lambda: plotted(url, channel))[-1] < 1500
+
+
+def test_a_loggers_millivolts_are_shown_until_they_have_a_sensitivity(tmp_path):
+    bench = write_station(
+        tmp_path / "bench",
+        """
+        instruments: {logger: {driver: cr1000, address: sim/port, table: Minute, interval: 1min, clock: UTC+05:30}}
+        channels:
+          a: {quantity: ghi, instrument: logger, input: RadGlobal_Avg, calibrations: [{sensitivity: 9 uV/(W/m2)}]}
+          b: {quantity: other, instrument: logger, input: BattV_Min}
+        """,
+    )
+    with Simulation(bench, sky_over(bench).at):
+        station = minimal(tmp_path, "--from", tmp_path / "bench/sim/port", *SITE)
+    logger = station.instruments["minute"]
+    assert (logger.interval, str(logger.clock)) == (60, "UTC+05:30")
+    assert {name: one.quantity for name, one in station.channels.items()} == {"ghi": "ghi", "ghi_signal": "other"}
+    assert "# battv_min: {quantity: other" in station.path.read_text()
+
+
+def test_view_with_a_station_file_leaves_its_database_alone(tmp_path, monkeypatch):
+    station, shown = minimal(tmp_path, "34970a"), []
+
+    def serve(server, sockets):
+        with Archive(load_station(next(tmp_path.glob("stationd-view-*/station.yaml")))) as archive:
+            shown.extend(archive.series(["ghi"])["ghi"].value)
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr("uvicorn.Server.run", serve)
+    (tmp_path / "a.csv").write_text("time,101 (VDC)\n2020-01-13 12:00:00,0.0076\n")
+    assert cli("view", station, tmp_path / "a.csv", "--port", 0).status == 0
+    assert (shown, list(tmp_path.glob("*.db"))) == (pytest.approx([800]), [])
 
 
 def test_the_questions_on_a_terminal(tmp_path, monkeypatch):

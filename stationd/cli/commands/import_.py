@@ -218,8 +218,8 @@ def _print_columns(summary: "Summary", station: "Station") -> None:
             extremes = [number(value, kind.decimals) for value in (column.lowest, column.highest)]
             row[4:] = _(ORIGINS[column.unit_from]), *extremes, kind.unit
         rows.append(row)
-    titles = [_("title"), _("channel"), _("unit"), _("unit's source"), f">{_('lowest')}", f">{_('highest')}", ""]
-    print_table([f">{_('column')}", *titles], rows)
+    titles = [_("title"), _("channel"), _("unit"), _("unit's source"), ">" + _("lowest"), ">" + _("highest"), ""]
+    print_table([">" + _("column"), *titles], rows)
 
 
 def _list(archive: "Archive", json: bool) -> None:
@@ -241,5 +241,5 @@ def _list(archive: "Archive", json: bool) -> None:
     if json:
         print_json({"imports": rows})
     else:
-        columns = [">id", _("imported"), _("file"), f">{_('readings')}", _("first"), _("last"), _("withdrawn")]
+        columns = [">id", _("imported"), _("file"), ">" + _("readings"), _("first"), _("last"), _("withdrawn")]
         print_table(columns, [["" if cell is None else cell for cell in row.values()] for row in rows])

@@ -186,12 +186,12 @@ def _has_words(row: Row) -> bool:
 
 
 def _second_line(other: Row, names: Row, lines: dict[int, str], grid: Grid) -> list[str]:
-    """The other half of each title, if this row holds such halves: it has none over the time, and many elsewhere."""
+    """The other half of each title, if this row holds such halves: none over the time, many elsewhere, no labels."""
     titles, halves = trimmed(names.cells), trimmed(other.cells)
     if (grid.delimiter or "").startswith(" "):
         halves = above_each(lines.get(other.line, ""), lines.get(names.line) or ".")
     times = [at for at, title in enumerate(titles) if role_of(title) in ("stamp", "clock")] or [0]
-    if len(halves) > len(titles) or any(halves[at] for at in times if at < len(halves)):
+    if len(halves) > len(titles) or ":" in "".join(halves) or any(halves[at] for at in times if at < len(halves)):
         return []
     return halves if 2 * sum(map(bool, halves)) > len(titles) - len(times) else []
 
@@ -237,35 +237,3 @@ def _for_each_cell(names: Row, line: str, rows: list[Row], grid: Grid, header: H
         )
         header.remarks.append(remark)
     return titles + [""] * (width - len(titles))
-
-
-class RepeatedHeaders:
-    """Follows the headers that joined files repeat, and notices one that differs."""
-
-    def __init__(self, header: Header, time: Sequence[int], changed: int = 0) -> None:
-        names, units = header.names, header.units
-        self._names = _key(names.cells) if names else None
-        self._units_after = units.line - names.line if names and units else 0
-        self._time = {fold(names.cells[index]) for index in time if index < len(names.cells)} - {""} if names else set()
-        self._known = {_key(row.cells) for row in header.preamble}
-        self._units_line = 0
-        self.changed = changed  # the line of the differing header that is in force
-
-    def take(self, row: Row) -> bool:
-        """Whether this row, which is not data, is blank, a remark or part of a header."""
-        cells = trimmed(row.cells)
-        key = _key(cells)
-        if key == self._names:
-            self.changed, self._units_line = 0, row.line + self._units_after
-        if not cells or key == self._names or key in self._known or cells[0] in ("TOA5", "TOACI1"):
-            return True
-        if len(cells) > 1 and not any(map(is_number, cells)):
-            titled = any(fold(cell) in self._time or role_of(cell) == "stamp" for cell in cells)
-            if (titled or row.line == self._units_line) and not re.search(r"\d\d[:/-]\d", key):
-                self.changed = self.changed or row.line
-                return True
-        return is_remark(cells)
-
-
-def _key(cells: Sequence[str]) -> str:
-    return fold("\0".join(trimmed(cells))).removeprefix("#")

@@ -115,7 +115,11 @@ FORMATS = (
     BSRN,
     Known("BenchLink", r"(?s)(?:acquisition date|scan +control):.*\nscan\W+time", stamp="instant"),
     Known("INMET", r"codigo \(wmo\):", UTC, "end"),
-    Known("INMET BDMEP", r"(?s)codigo estacao:.*data medicao|bdmep.*estacao\W+data\W+hora", UTC),
+    Known(
+        "INMET BDMEP",
+        r"(?s)codigo estacao:.*data medicao|data medicao\W+hora medicao|bdmep.*estacao\W+data\W+hora",
+        UTC,
+    ),
     Known("SONDA", r"sonda network|\bday\W.*\bmin\W.*\b(?:glo_avg|tp_sfc)\b", UTC, legend=_SONDA, missing=_SONDA_CODES),
     Known(
         "SONDA",
@@ -237,7 +241,7 @@ _KNMI_SITE = (
     rf"lon\(east\) +lat\(north\).*\n[# ]*\d+:? +{_LONGITUDE} +{_LATITUDE} +{_ALTITUDE} +(?P<name>.*)\n(?![# ]*\d)"
 )
 # Minutes, or a letter for the side, would make the number alone a wrong site.
-_DEGREES = rf"{_NUMBER}(?![\d.,]*(?:[°º]? ?[nsewlo]\b|[°º] ?\d| \d|'))"
+_DEGREES = rf"{_NUMBER}(?![\d.,]*(?:°? ?[nsewlo]\b|° ?\d| \d|'))"
 _LABELLED = {
     name: rf"\b(?:{labels})\b ?(?:\([a-z. ]*\)|deg [ne]|in m amsl)?[ \t]*[:=;,]*[ \t]*({value})"
     for name, labels, value in (
@@ -260,7 +264,8 @@ class Recognised:
 
 def recognise(head: str) -> Recognised:
     """What a file's first lines say of its format and its site."""
-    text = re.sub('["\u0300-\u036f]', "", unicodedata.normalize("NFD", head.lower())).lstrip("\n")
+    head = "\n".join(line[:1000] for line in head.split("\n", 400)[:400]) + "\n"  # keeps the searches quick
+    text = re.sub('["\u0300-\u036f]', "", unicodedata.normalize("NFKD", head.replace("º", "°").lower())).lstrip("\n")
     known, said = None, {}
     for entry in FORMATS:
         if match := re.search(entry.signature, text):

@@ -102,9 +102,8 @@ def _apply(known: Known, layout: Layout) -> None:
     layout.format, layout.stamp = known.name or layout.format, known.stamp or layout.stamp
     layout.zone, layout.missing = known.zone, known.missing
     for index, column in enumerate(layout.columns):
-        if meaning := next(
-            (said for name, said in known.legend.items() if re.fullmatch(name, column.name, re.I)), None
-        ):
+        title = re.sub(r"[ -]", "_", column.name)
+        if meaning := next((said for name, said in known.legend.items() if re.fullmatch(name, title, re.I)), None):
             layout.meanings[index] = meaning
             layout.columns[index] = column._replace(unit=column.unit or meaning.unit)
 

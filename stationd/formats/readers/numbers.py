@@ -3,14 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
-from stationd.formats.readers.table import Floats, quoted
-from stationd.messages import _, message_of
+from stationd.formats.readers.table import Column, Floats, NeedsSetting, quoted
+from stationd.messages import N_, _, message_of
 
 MISSING_WORDS = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n/s", "n/d", "nd", "#n/a", "#n/d", "null", "none", "—"}
@@ -33,6 +34,14 @@ _PROOF = {
     mark: re.compile(rf"^(?=[^\n{mark}]*[{mark}]\d) *(?!{_EITHER} *$)−?{form} *$", re.M)
     for mark, form in _FORMS.items()
 }
+_BOTH_MARKS = N_(
+    "{path}: {cell} in column {column} could have a decimal mark or a thousands separator, "
+    'and the file uses both marks. Set `decimal` to "." or ",".'
+)
+_NO_MARK = N_(
+    "{path}: {cell} in column {column} could have a decimal mark or a thousands separator, "
+    'and the file does not show which. Set `decimal` to "." or ",".'
+)
 
 
 class Typed(str):
@@ -68,6 +77,27 @@ class Evidence:
         self.marks |= {mark for mark in present - self.marks if _PROOF[mark].search(text)}
         if present and not self.doubtful and (match := _AMBIGUOUS.search(text)):
             self.doubtful = match[1]
+
+
+def settle_marks(
+    path: Path,
+    columns: Sequence[Column],
+    evidence: Mapping[int, Evidence],
+    wanted: Sequence[int],
+    delimiter: str | None,
+) -> list[str | None]:
+    """Each wanted column's decimal mark: on its own evidence, or else on that of the others. None if none is needed."""
+    general = set().union(*(each.marks for each in evidence.values()))
+    if delimiter == "," and not general and any("." in each.doubtful for each in evidence.values()):
+        general = {"."}
+    marks: list[str | None] = []
+    for index in wanted:
+        found = evidence[index].marks or general
+        if len(found) != 1 and evidence[index].doubtful:
+            said = {"cell": quoted(evidence[index].doubtful), "column": quoted(columns[index].name)}
+            raise NeedsSetting(_(_BOTH_MARKS if found else _NO_MARK, path=path, **said), "decimal")
+        marks.append(min(found) if len(found) == 1 else None)
+    return marks
 
 
 class Numbers:

@@ -8,10 +8,18 @@ import numpy as np
 
 from stationd.formats.readers.clock import near_repeated_hour, to_utc
 from stationd.formats.readers.grid import Block, Grid
-from stationd.formats.readers.header import RepeatedHeaders
 from stationd.formats.readers.layout import array_id, find_layout, find_timing
-from stationd.formats.readers.numbers import Evidence, Numbers, Typed, compass_degrees, decimal_hours, is_number
+from stationd.formats.readers.numbers import (
+    Evidence,
+    Numbers,
+    Typed,
+    compass_degrees,
+    decimal_hours,
+    is_number,
+    settle_marks,
+)
 from stationd.formats.readers.order import ORDERS, DateEvidence, has_short_year
+from stationd.formats.readers.repeats import RepeatedHeaders
 from stationd.formats.readers.source import Source
 from stationd.formats.readers.stamps import DAY, WRITTEN, Order, Stamps, read_stamps
 from stationd.formats.readers.table import (
@@ -28,18 +36,10 @@ from stationd.formats.readers.table import (
     usual_spacing,
 )
 from stationd.formats.readers.timing import NoTable, stated_order, stated_zone
-from stationd.messages import N_, _
+from stationd.messages import _
 
 _LOGGERS = ("TOA5", "TOACI1", "mixed array")
 _SATURATED = ("6999", "99999")
-_BOTH_MARKS = N_(
-    "{path}: {cell} in column {column} could have a decimal mark or a thousands separator, "
-    'and the file uses both marks. Set `decimal` to "." or ",".'
-)
-_NO_MARK = N_(
-    "{path}: {cell} in column {column} could have a decimal mark or a thousands separator, "
-    'and the file does not show which. Set `decimal` to "." or ",".'
-)
 _ENOUGH_ROWS = 10
 """To know what a column's cells look like."""
 
@@ -215,20 +215,10 @@ class TextTable(Table):
             for index in columns if settled else evidence:
                 cells = block.column(index, whole)
                 evidence[index].add(cells if delimiter else (cell for cell in cells if not isinstance(cell, Typed)))
-        general = set().union(*(each.marks for each in evidence.values()))
-        if delimiter == "," and not general and any("." in each.doubtful for each in evidence.values()):
-            general = {"."}
-        marks: list[str | None] = []
-        for index in columns:
-            found = evidence[index].marks or general
-            if len(found) != 1 and evidence[index].doubtful:
-                said = {"cell": quoted(evidence[index].doubtful), "column": quoted(self.columns[index].name)}
-                raise NeedsSetting(_(_BOTH_MARKS if found else _NO_MARK, path=self.path, **said), "decimal")
-            if len(found) == 1:
-                self._marks[str(index)] = min(found)
-            # Where no cell is in doubt, the mark only chooses the quick path.
-            marks.append(min(found, default="."))
-        return marks
+        marks = settle_marks(self.path, self.columns, evidence, columns, delimiter)
+        self._marks |= {str(index): mark for index, mark in zip(columns, marks, strict=True) if mark}
+        # Where no cell is in doubt, the mark only chooses the quick path.
+        return [mark or "." for mark in marks]
 
     def _local_chunks(self, columns: Sequence[int], marks: Sequence[str | None]) -> Iterator[tuple[Chunk, Mask]]:
         headers = RepeatedHeaders(self._layout.header, self._timing.columns, self._from.changed)

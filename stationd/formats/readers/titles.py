@@ -11,6 +11,7 @@ _LONGEST_TITLE = 300
 _UNKNOWN_UNIT = re.compile(
     r"(?i)[^:=]{0,24}(?:[²³°⁻µμ%]|[a-z]\^?-[123]\b|(?:\b|[a-z])(?:w|j|cal|mols?|g|m|v|s|btu|ly) ?/ ?[a-z(])[^:=]{0,24}"
     r"|k?(?:lux|lx|wh?)|[km]j|cal|ppm|ppb|psi|atm|torr|oktas?|tenths|d[eé]cimos"
+    r"|(?:[^ -~]{1,2}|\?)[cf]"  # a degree sign in another encoding
 )
 _HEIGHT = re.compile(r"\d+ ?(?:c?m|ft|min|h|s)")
 # Outside brackets, only what cannot be a word or an abbreviation: `TA_F` is not in Fahrenheit, nor `UV` in microvolts.
@@ -41,10 +42,14 @@ def may_be_label(unit: str) -> bool:
 
 def fitted(cells: Sequence[str], line: str, delimiter: str, width: int) -> list[str]:
     """Titles that hold the delimiter, joined again, if that gives one for each of the rows' cells."""
-    return next((titles for titles in _ways_to_join(cells, line, delimiter) if len(titles) == width), list(cells))
+    for titles in _ways_to_join(line, delimiter):
+        # Between commas, the rows may also leave out their last cells.
+        if len(titles) == width or (delimiter == "," and width < len(titles) < len(cells)):
+            return titles
+    return list(cells)
 
 
-def _ways_to_join(cells: Sequence[str], line: str, delimiter: str) -> Iterator[list[str]]:
+def _ways_to_join(line: str, delimiter: str) -> Iterator[list[str]]:
     line = line.strip().removeprefix("#").strip()
     if delimiter == ",":
         yield re.split(r",(?! )", line.rstrip(","))
