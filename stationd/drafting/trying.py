@@ -106,9 +106,10 @@ def _settle_units(draft: Draft, intake: Intake, inspection: Inspection) -> None:
             better = _IMPERIAL.get(channel.quantity, better)
         # A speed is as likely in km/h, mph or knots, and its values do not tell.
         any_speed = channel.quantity == "wind_speed" and not better and "ms" not in title.lower().split("_")
-        if any_speed and len(intake.columns) > 1 and settings["quantity"].guessed:
+        nonsense = trial and not better and trial.impossible_share > 0.9 and channel.quantity not in IRRADIANCES
+        if (any_speed or nonsense) and len(draft.channels) > 1 and settings["quantity"].guessed:
             input = draft.channels.pop(name).value("input")
-            entry = inline(quantity="wind_speed", instrument=intake.instrument.name, input=input, unit="m/s")
+            entry = inline(quantity=channel.quantity, instrument=intake.instrument.name, input=input, unit=unit)
             draft.unused.insert(0, f"{name}: {entry}  # " + _("the file states no unit: check it"))
             continue
         found.setdefault(channel.quantity, better or unit)

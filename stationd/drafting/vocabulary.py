@@ -19,7 +19,7 @@ def _any(words: str) -> re.Pattern[str]:
 _NO_READING = _any(
     "std* sd sigma dev desvio max* min* hi high low peak gust* raj* smm tmx tmn flag* qc qn quality source uncert* "
     "samples alarm* bat* calc* cum* acum* rate taxa index indice dose run chill net* rn saldo albedo illum* lum* "
-    "numero dias status error raw offset"
+    "numero dias status error raw offset code codigo"
 )
 _NOT_SUNLIGHT = "extra* etr* toa clear* cs zenith zenit* azim* elev* angle angulo time temp* volt* panel painel energy"
 _RULES = [
