@@ -34,6 +34,7 @@ class Pace(NamedTuple):
 
 _LASTING = ("clock_offset", "sensor_drift", "night_offset", "channels_swapped", "wrong_scale", "reversed_leads")
 """Faults that do not come and go, so a week of days that show nothing does not end them."""
+_SUMMED = ("seen", "twilights")
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ def _finding(station: Station, run: list[Observation], pace: Pace, *, still: boo
     for name, value in {name: value for one in alike for name, value in one.items()}.items():
         if isinstance(value, int | float):
             values = [one[name] for one in alike if name in one]
-            evidence[name] = sum(values) if name == "seen" else type(value)(round(median(values), 1))
+            evidence[name] = sum(values) if name in _SUMMED else type(value)(round(median(values), 1))
     if pace.slow:
         evidence["days"] = len(run)
     elif last.kind == "clock_offset":

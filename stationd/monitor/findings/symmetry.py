@@ -50,7 +50,7 @@ def lopsided_days(day: Day) -> Iterator[Observation]:
                 "degrees": round(abs(_as_tilt(day, minutes) if tilt is None else tilt), 1),
             }
             witness = _twilight_shift(slots) if slots.length <= 20 * MINUTE else _beam_shift(day)
-            evidence |= {} if witness is None else {"twilight_minutes": round(witness)}
+            evidence |= {} if witness is None else {"twilight_minutes": round(witness), "twilights": 1}
             yield Observation(*where, evidence, _DAYS, _PACE)
         elif abs(minutes) < 0.6 * least:
             yield Observation(*where, pace=_PACE)
@@ -63,7 +63,11 @@ def name_cause(finding: Finding) -> Finding:
         return replace(finding, evidence=evidence | {"variant": "or_clock"})
     if evidence["twilight_minutes"] * evidence["minutes"] < 0.5 * evidence["minutes"] ** 2:
         return finding
-    return replace(finding, kind="clock_offset", evidence={name: evidence[name] for name in ("minutes", "days")})
+    # Moving readings is not advised on the word of one or two dawns.
+    doubt = {"variant": "or_tilt"} if evidence["twilights"] < _DAYS else {}
+    return replace(
+        finding, kind="clock_offset", evidence={name: evidence[name] for name in ("minutes", "days")} | doubt
+    )
 
 
 def apparent_tilt(day: Day, name: str) -> float | None:

@@ -91,6 +91,11 @@ TEXTS = {
         N_("Check the clock, the instrument's `clock:` and `stamp:`, the longitude, and that the sensor is level."),
         N_("By the sun, the times of {channel} were about {minutes:+} min off."),
     ),
+    "clock_offset/or_tilt": Texts(
+        N_("By the sun, the times of {channel} are about {minutes:+} min off."),
+        N_("Look at the instrument's clock, and at the sensor's bubble too: a tilt has nearly the same effect."),
+        N_("By the sun, the times of {channel} were about {minutes:+} min off."),
+    ),
     "clock_offset/zone": Texts(
         N_("By the sun, the times of {channel} are {hours:+} h off, as with a wrong time zone or daylight saving."),
         N_("Set the instrument's `clock:` to the zone that its clock really keeps, or set the clock."),

@@ -36,7 +36,7 @@ def word(kind: str, language: str, facts: Mapping[str, Any]) -> tuple[str, str]:
         blanks |= {name: _duration(facts[name]) for name in _DURATIONS if name in facts}
         blanks |= {name: str(facts[name]) for name in _TYPED if name in facts}
         advice = [_OVER if over and kind not in _TO_MEND_LATER else texts.action]
-        if kind == "clock_offset":
+        if kind == "clock_offset" and facts.get("variant") != "or_tilt":
             advice.append(_MOVE)
         elif kind == "wrong_scale":
             advice.append(_EXCLUDE_OR_MEND)
