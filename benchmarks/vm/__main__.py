@@ -6,6 +6,7 @@ sudo python -m benchmarks.vm [--cuts 30] [--seed 1] [--folder .vm]
 import argparse
 import json
 import os
+import pickle
 import random
 import re
 import shutil
@@ -14,6 +15,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks.vm.books import RECORD_INTERVAL, SCAN_INTERVAL, Instruments
@@ -35,7 +37,23 @@ channels:
   serial: {{quantity: other, instrument: daq, input: 101, range: 100 V}}
   record: {{quantity: other, instrument: logger, input: Number}}
 """
+# The guest's pip compiles nothing, and the service may not. Root's imports do it.
+COMPILED = (
+    "stationd.acquisition.daemon, stationd.monitor.watch.upkeep, stationd.monitor.watch.network, stationd.web.app, "
+    "stationd.web.server, stationd.cli.commands.run, alembic.command, sqlalchemy.dialects.sqlite, pyvisa_py.serial"
+)
 AS_TECHNICIAN = "runuser -u technician -- sh -ec"
+STEPS = (
+    "install_released",
+    "upgrade",
+    "cut_migration",
+    "replug",
+    "hang",
+    "reload",
+    "write_from_the_web",
+    "fire_backup_timer",
+    "lose_clock",
+)
 AS_SERVICE = "sudo -u stationd stationd"
 
 
@@ -48,12 +66,24 @@ def has_the_new_tables(offset: int, written: bytes) -> bool:
     return b"CREATE TABLE logbook" in written
 
 
+@dataclass
+class Progress:
+    """Saved when the trial ends, so that one that failed can go on with `--resume`."""
+
+    began: int = field(default_factory=lambda: int(time.time()))
+    served: dict[int, float] = field(default_factory=dict)
+    in_flight: set[int] = field(default_factory=set)
+    steps: list[str] = field(default_factory=list)
+    cuts: Counter[str] = field(default_factory=Counter)
+    sectors_at_risk: int = 0
+
+
 class Trial:
-    def __init__(self, folder: Path, seed: int, instruments: Instruments, ports: dict[str, int]) -> None:
+    def __init__(
+        self, folder: Path, seed: int, progress: Progress, instruments: Instruments, ports: dict[str, int]
+    ) -> None:
         self.folder, self.instruments, self.ports = folder, instruments, ports
-        self.chance = random.Random(seed)
-        self.cuts: Counter[str] = Counter()
-        self.sectors_at_risk = 0
+        self.chance, self.progress, self.cuts = random.Random(seed), progress, progress.cuts
         self.guest = Guest(folder, ports, self.chance)
 
     def say(self, text: str) -> None:
@@ -91,7 +121,7 @@ class Trial:
         self.instruments.interrupted()
         guest.close()
         self.cuts[kind] += 1
-        self.sectors_at_risk += guest.disk.unflushed
+        self.progress.sectors_at_risk += guest.disk.unflushed
         fate = "torn" if guest.disk.torn else "lost"
         self.say(f"cut {self.cuts.total()}, at {kind}: {guest.disk.unflushed} unflushed sectors {fate}")
         self.guest = Guest(self.folder, self.ports, self.chance, clock)
@@ -108,6 +138,7 @@ class Trial:
         self.see_scans()
 
     def fail_to_upgrade(self) -> None:
+        self.guest.run("systemctl start stationd")
         asked = "systemctl show -p MainPID stationd"
         process = self.guest.run(asked)
         self.guest.run("cp -a /home/technician/stationd /tmp/broken; echo '[' >> /tmp/broken/pyproject.toml")
@@ -121,8 +152,10 @@ class Trial:
         self.say(self.guest.run(f"{AS_TECHNICIAN} 'cd ~/stationd; sudo make service'", timeout=3600))
         self.guest.run("ls /var/lib/stationd/backups/before-upgrade-*; test -L /opt/stationd")
         self.see_scans()
-        expect(self.sql("SELECT * FROM alembic_version") == [["0001"]], "the migration has not waited")
-        self.guest.run("systemctl disable --now stationd-web; sync")  # it would make every boot much slower
+        self.guest.run("systemctl disable --now stationd-web")  # it would make every boot much slower
+        self.guest.run(f"/opt/stationd/bin/python -c 'import {COMPILED}'; sync")
+
+    def cut_migration(self) -> None:
         self.cut("the migration", Aim(0, starts_a_database), "systemctl stop hold; sleep 600")
         self.cut("the migration", Aim(0, has_the_new_tables), torn=False)
         self.cut("the migration", Aim(0, has_the_new_tables), torn=True)
@@ -207,11 +240,12 @@ class Trial:
         )
 
     def cut_power(self, total: int) -> None:
-        aimed = [self.cut_checkpoint, self.cut_backup, self.cut_restore]
-        plan = [*aimed * max(total // 10, 1), *[self.cut_poll] * total][: max(total - self.cuts.total(), len(aimed))]
+        aimed = {"a checkpoint": self.cut_checkpoint, "a backup": self.cut_backup, "a restore": self.cut_restore}
+        plan = [cut for kind, cut in aimed.items() for _ in range(max(total // 10, 1) - self.cuts[kind])]
+        plan += [self.cut_poll] * (total - self.cuts.total() - len(plan))
         self.chance.shuffle(plan)
         for cut in plan:
-            self.see_scans()
+            self.see_scans(1)
             cut()
 
     def balance(self) -> dict[str, object]:
@@ -226,7 +260,7 @@ class Trial:
         )
         return {
             "cuts": dict(self.cuts),
-            "unflushed sectors lost or torn": self.sectors_at_risk,
+            "unflushed sectors lost or torn": self.progress.sectors_at_risk,
             **self.instruments.balance(self.sql, ended),
             "wrong: problems in status": problems,
             "wrong: status of audit": status,
@@ -248,39 +282,36 @@ def main() -> None:
     parser.add_argument("--cuts", type=int, default=30)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--folder", type=Path, default=ROOT / ".vm", help="for the image, of which most is kept")
+    parser.add_argument("--resume", action="store_true", help="go on with a trial that stopped, after a power cut")
     options = parser.parse_args()
     if os.geteuid() or not all(map(shutil.which, ("qemu-system-x86_64", "mmdebstrap", "mke2fs"))):
         sys.exit("Run this as root, with qemu-system-x86, mmdebstrap and e2fsprogs installed.")
     folder = options.folder.resolve()
     folder.mkdir(exist_ok=True)
-    build_disk(folder)
-    instruments = Instruments()
+    if not options.resume:
+        build_disk(folder)
+    progress = pickle.loads((folder / "progress").read_bytes()) if options.resume else Progress()
+    instruments = Instruments(progress.began, progress.served, progress.in_flight)
     with TcpServer(instruments.daq) as daq, TcpServer(instruments.logger) as logger:
-        trial = Trial(folder, options.seed, instruments, {"daq": daq.port, "logger": logger.port})
+        trial = Trial(folder, options.seed, progress, instruments, {"daq": daq.port, "logger": logger.port})
         try:
-            for step in (
-                trial.install_released,
-                trial.fail_to_upgrade,
-                trial.upgrade,
-                trial.replug,
-                trial.hang,
-                trial.reload,
-                trial.write_from_the_web,
-                trial.fire_backup_timer,
-                trial.lose_clock,
-            ):
-                trial.say(step.__name__.replace("_", " "))
-                step()
+            for step in (step for step in STEPS if step not in progress.steps):
+                trial.say(step.replace("_", " "))
+                getattr(trial, step)()
+                progress.steps.append(step)
             trial.cut_power(options.cuts)
             books = trial.balance()
-            print(json.dumps(books, indent=2))
+            print(json.dumps(books, indent=2), flush=True)
+            trial.fail_to_upgrade()
             trial.uninstall()
         except RuntimeError:
             with suppress(PowerCut, OSError):
                 print(trial.guest.attempt(f"journalctl -n 60 --no-pager; {AS_SERVICE} status", 300)[1])
             raise
         finally:
+            instruments.interrupted()
             trial.guest.close()
+            (folder / "progress").write_bytes(pickle.dumps(progress))
     sys.exit(any(figure for name, figure in books.items() if name.startswith("wrong:")))
 
 

@@ -17,14 +17,14 @@ _VOLTS_PER_SCAN = 1e-3
 class Instruments:
     """Every scan carries its serial number, and every record its own time."""
 
-    def __init__(self) -> None:
-        self.began = int(time.time()) // RECORD_INTERVAL * RECORD_INTERVAL
-        self.served: dict[int, float] = {}
-        self.in_flight: set[int] = set()
-        serials = itertools.count(1)
+    def __init__(self, began: int, served: dict[int, float], in_flight: set[int]) -> None:
+        """A trial that is resumed gives what was noted before."""
+        self.began, self.served, self.in_flight = began // RECORD_INTERVAL * RECORD_INTERVAL, served, in_flight
+        serials = itertools.count(max(served, default=0) + 1)
         self.daq = Agilent34970ASimulator({101: lambda at: next(serials) * _VOLTS_PER_SCAN}, on_scan=self._note)
         number = Field("Number", "", lambda at: math.ceil((at - self.began) / RECORD_INTERVAL))
-        self.logger = CR1000Simulator("T", [number], interval=RECORD_INTERVAL, history=1)
+        history = 1 + (int(time.time()) - self.began) // RECORD_INTERVAL
+        self.logger = CR1000Simulator("T", [number], interval=RECORD_INTERVAL, history=history)
 
     def _note(self, at: float, volts: dict[int, float]) -> None:
         self.served[round(volts[101] / _VOLTS_PER_SCAN)] = at

@@ -19,9 +19,10 @@ MASKED = (
     "getty.target serial-getty@ttyS0.service systemd-logind.service e2scrub_reap.service e2scrub_all.timer "
     "apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer fstrim.timer"
 )
+_PIP = "[global]\nno-index = yes\nfind-links = /wheels\ndisable-pip-version-check = yes\n"
 FILES = {
     "etc/fstab": "/dev/vda / ext4 errors=remount-ro 0 0\n",
-    "etc/pip.conf": "[global]\nno-index = yes\nfind-links = /wheels\ndisable-pip-version-check = yes\n",
+    "etc/pip.conf": _PIP,
     "etc/sudoers.d/technician": "technician ALL=(ALL) NOPASSWD: ALL\n",
     "etc/hostname": "station\n",
     "etc/hosts": "127.0.0.1 localhost station\n",
@@ -92,6 +93,8 @@ def build_disk(folder: Path) -> Path:
         cwd=ROOT,
     )
     _download(clone, tree)
+    # Emulated, compiling all of scipy and matplotlib would take ten minutes.
+    (tree / "etc/pip.conf").write_text(_PIP + "[install]\nno-compile = yes\n")
     shell('chroot "$1" chown -R technician: /home/technician', tree)
     disk.unlink(missing_ok=True)
     shell('mke2fs -q -t ext4 -E lazy_itable_init=0,lazy_journal_init=0 -d "$1" "$2" 4G', tree, disk)
