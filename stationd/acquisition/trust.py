@@ -215,7 +215,7 @@ class Boot:
             return Trust.WRONG, _(
                 "the clock read {time}, earlier than the newest reading, at {newest}", time=time, newest=iso(newest)
             )
-        if believed or self.floor < self.never_set:
+        if believed or self.floor <= self.never_set:
             return None
         if present.offset > self.floor + LONGEST_STOP:
             return Trust.WRONG, _(
