@@ -264,7 +264,7 @@ def main(arguments: list[str]) -> None:
         else:
             installation.install(Path(station_file) if station_file else None, extras.replace(",", " ").split())
     except (StationdError, OSError) as error:
-        sys.exit(error if isinstance(error, OSError) else message_of(error))
+        sys.exit(str(error) if isinstance(error, OSError) else message_of(error))
 
 
 if __name__ == "__main__":

@@ -53,8 +53,8 @@ def _help(path: str, command: Any, context: Any = None) -> str:
     width = min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST) - 1
     inner = {name: one for name, one in getattr(command, "commands", {}).items() if not one.hidden}
     arguments = [one for one in _shown(command) if one.param_type_name == "argument"]
-    words = [_("COMMAND")] if inner else [_argument(one) for one in arguments]
-    parts = [_("Usage: {command} [OPTIONS]", command=" ".join([path, *words]))]
+    words: list[str] = [_("COMMAND")] if inner else [_argument(one) for one in arguments]
+    parts: list[str] = [_("Usage: {command} [OPTIONS]", command=" ".join([path, *words]))]
     parts += [textwrap.fill(_(text), width) for text in _paragraphs(command.help)]
     sections: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for name, one in inner.items():
@@ -120,6 +120,8 @@ def _columns(rows: Sequence[tuple[str, str]], width: int) -> str:
 def explain_mistake(error: Any, arguments: Sequence[str]) -> str:
     """`error` is the parser's. Its classes are not public, so they are told by name."""
     kind, context = type(error).__name__, getattr(error, "ctx", None)
+    path = context.command_path if context else "stationd"
+    said: str
     if kind == "NoArgsIsHelpError":
         return str(error.message)
     parameter, commands = getattr(error, "param", None), getattr(context and context.command, "commands", None)
@@ -133,10 +135,8 @@ def explain_mistake(error: Any, arguments: Sequence[str]) -> str:
     elif kind == "BadOptionUsage":
         said = _("{name} takes no value.", name=error.option_name)
     elif kind == "BadParameter" and parameter:
-        said = _refused(name, error.message)
-    elif commands and (
-        typed := [word for word in arguments[len(context.command_path.split()) - 1 :] if word[:1] != "-"]
-    ):
+        said = _refused(str(name), error.message)
+    elif commands and (typed := [word for word in arguments[len(path.split()) - 1 :] if word[:1] != "-"]):
         said = _unknown(typed[0], commands)
     elif extra := re.search(r"extra argument\(s\) \((.*)\)", error.message):
         said = _(
@@ -144,7 +144,7 @@ def explain_mistake(error: Any, arguments: Sequence[str]) -> str:
         )
     else:
         said = error.format_message()
-    return _("{mistake} See `{command} --help`.", mistake=said, command=context.command_path if context else "stationd")
+    return _("{mistake} See `{command} --help`.", mistake=said, command=path)
 
 
 def _refused(name: str, reason: str) -> str:
