@@ -51,9 +51,7 @@ def withdraw(archive: Archive, number: int) -> int:
             for name, readings in _take(tx, station, start, end, lambda source: source.batch_id == number).items():
                 tx.aside.add(name, readings, WITHDRAWN)
                 count += len(readings)
-            # A slot begins up to one step before a reading that lies in it.
-            step = max(map(tx.catalog.longest_step_of, instruments), default=0)
-            settle(tx, station, instruments, start - step, end + step, WITHDRAWN)
+            settle(tx, station, instruments, start, end, WITHDRAWN)
         start = end
     with archive.store.transaction(write=True) as tx:
         tx.catalog.withdraw_batch(number)
@@ -187,9 +185,8 @@ class _Move:
     def settle(self) -> None:
         catalog = self.tx.catalog
         for name, left in self._left.items():
-            step = catalog.longest_step_of(name)
             for start, end in {left, *(with_surroundings(catalog, name, *place) for place in self._reached)}:
-                settle(self.tx, self.station, [name], start - step, end + step, MOVED_AWAY)
+                settle(self.tx, self.station, [name], start, end, MOVED_AWAY)
             for place in trim_runs(catalog, name, MOVED_AWAY):
                 settle(self.tx, self.station, [name], *with_surroundings(catalog, name, *place), MOVED_AWAY)
 

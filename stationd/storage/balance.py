@@ -228,7 +228,7 @@ class Balance:
             slots = set(zip(self._own["time"][chosen].tolist(), self._own_step[chosen].tolist(), strict=True))
             cause, instrument = self.subject.cause, self.subject.instrument
             gaps = join(Gap(instrument, name, time, time + step, step, cause, batch) for time, step in slots)
-            for gap in self._taken[name].outside(gaps):
+            for gap in self._taken[name].outside(part for one in gaps for part in split(one, stamps)[0]):
                 extent = self.catalog.batch_bounds(batch) if batch in self._logger.values() else extents[batch]
                 if not self._borders_loss(gap) and self._read_on_both_sides(gap, extent):
                     yield gap

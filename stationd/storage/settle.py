@@ -31,7 +31,9 @@ class HasCatalog(Protocol):
 
 def settle_gaps(catalog: Catalog, subject: Subject, start: int, end: int) -> None:
     catalog.cache.kept.get(SETTLED, {}).pop(subject.instrument, None)
-    for first, last in pieces(catalog, start, end):
+    # After a move, slots need not line up, so one that begins outside the range may hold a reading inside it.
+    step = catalog.longest_step_of(subject.instrument)
+    for first, last in pieces(catalog, start - step, end + step):
         Balance(catalog, subject, first, last).save()
 
 

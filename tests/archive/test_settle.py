@@ -130,6 +130,13 @@ def test_moving_part_of_a_run_leaves_a_gap_and_takes_its_own_gaps_along(tmp_path
     assert problems(station) == set()
 
 
+def test_slots_that_a_move_has_put_out_of_line_still_never_have_both(tmp_path):
+    station = station_in(tmp_path)
+    put(station, [*failed([0]), *polls([1, 2, 3], channels=["ghi"], missing={"dhi": "open"}), Move(0, "boot", 210)])
+    put(station, polls([4, 5, 6]))
+    assert (gaps(station), problems(station)) == ([("dhi", 6.5, 7.5, "open")], set())
+
+
 def test_retime_moves_one_clock_out_from_among_right_readings_and_ends_its_problem(tmp_path, database):
     station = station_in(tmp_path, database)
     put(station, [*polls(range(3)), *polls(range(10, 14), "wrong", off=-540, doubtful=True, before=NOT_RUNNING)])
