@@ -81,7 +81,7 @@ def _shadow_map(axes: Any, sheet: Sheet, quantity: str) -> None:
     grid = np.roll(sheet.brightest[quantity], turn // sheet.cell, axis=1)
     rows, columns = np.nonzero(np.isfinite(grid))
     image = axes.imshow(
-        grid, origin="lower", extent=(0, 360, 0, 90), aspect="auto", vmin=0, vmax=1, interpolation="none"
+        grid, origin="lower", extent=(0, 360, 0, 90), aspect="auto", vmin=0, vmax=1, interpolation="nearest"
     )
     ticks = np.arange(0, 361, 30)
     axes.set_xticks(ticks, [str((tick + turn) % 360) for tick in ticks])
