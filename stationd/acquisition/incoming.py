@@ -27,7 +27,7 @@ class FolderWatch(Background):
 
     def __init__(self, station: Station, name: str) -> None:
         super().__init__(station, ["--incoming", "--instrument", name], first=0)
-        self.name, self.problem = name, f"incoming_{name}"
+        self.name, self.problem = name, f"incoming_stopped_{name}"
         self._listing: int | None = None
         self._next_listing = 0.0
         self._listing_since: float | None = None

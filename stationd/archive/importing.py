@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -85,7 +86,8 @@ def choose_instrument(station: Station, name: str | None) -> Instrument:
     used = [instrument for instrument in station.instruments.values() if station.channels_of(instrument.name)]
     candidates = [instrument for instrument in used if not instrument.polled] or used
     if len(candidates) != 1:
-        choices = ", ".join(f"--instrument {instrument.name}" for instrument in used)
+        options = [f"--instrument {instrument.name}" for instrument in used] or ["--instrument"]
+        choices = reduce(lambda one, other: _("{one} or {other}", one=one, other=other), options)
         raise UsageError(_("say which instrument the file comes from: {choices}", choices=choices))
     return candidates[0]
 
