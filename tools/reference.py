@@ -24,12 +24,13 @@ from stationd.messages import _, speaking
 from stationd.methods import catalog
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-MARK = "<!-- `make reference` writes the rest of this page from the code. -->\n"
+MARK = "<!-- `make messages` writes the rest of this page from the code. -->\n"
 _COMMON_OPTIONS = re.compile(r"^  (-c, --config \S+ +.*STATIOND_CONFIG|--language |-h, --help).*\n(   .*\n)*", re.M)
 
 
 def settings() -> Iterator[str]:
-    drivers = {name: installed_drivers()[name].load() for name in sorted(installed_drivers())}
+    entries = sorted(installed_drivers().items())
+    drivers = {name: entry.load() for name, entry in entries if entry.module.startswith("stationd_drivers")}
     groups: dict[str, type[BaseModel]] = {
         "## `station.yaml`": sections.Document,
         "## `station`": sections.Place,
