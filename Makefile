@@ -3,15 +3,30 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 INSTALLER := PYTHONPATH=.:drivers $(PYTHON) -B -m stationd.installation
-NEEDS_PYTHON := $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stationd needs Python 3.11 or later: try make PYTHON=python3.11")'
+NEEDS_PYTHON = $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "$(TOO_OLD)")'
 
-.PHONY: demo install service uninstall test lint bench endurance vm constraints
+# `make demo LANG=pt_BR.UTF-8` speaks Portuguese, whatever the terminal's own locale.
+ifeq ($(origin LANG),command line)
+unexport LC_ALL LC_MESSAGES
+endif
+PORTUGUESE := $(filter pt%,$(LANG))
+ifdef PORTUGUESE
+TOO_OLD := O stationd precisa do Python 3.11 ou mais novo: experimente make PYTHON=python3.11
+INSTALLING := Instalando em .venv, o que leva um minuto na primeira vez.
+INSTALLED := O stationd está instalado. Agora execute: . .venv/bin/activate
+else
+TOO_OLD := stationd needs Python 3.11 or later: try make PYTHON=python3.11
+INSTALLING := Installing into .venv, which takes a minute the first time.
+INSTALLED := stationd is installed. Now run: . .venv/bin/activate
+endif
+
+.PHONY: demo install service uninstall test lint messages bench endurance vm constraints
 
 demo: .venv/base
-	$(BIN)/stationd demo $(ARGS)
+	@$(BIN)/stationd demo $(if $(PORTUGUESE),--language pt-BR) $(ARGS)
 
 install: .venv/base
-	@echo "stationd is installed as $(BIN)/stationd"
+	@echo "$(INSTALLED)"
 
 # As root. CONFIG names another station file than /etc/stationd/station.yaml, and EXTRAS such as pandas adds packages.
 service:
@@ -30,6 +45,10 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+messages: .venv/dev
+	$(BIN)/python -m tools.catalogues
+	$(BIN)/python -m tools.reference
 
 bench: .venv/bench
 	$(BIN)/python -m compileall -q stationd drivers simulators
@@ -53,11 +72,11 @@ constraints:
 
 .venv/pyvenv.cfg:
 	@$(NEEDS_PYTHON)
-	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+	@$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
 .venv/base: pyproject.toml constraints.txt .venv/pyvenv.cfg
-	@echo "Installing into .venv, which takes a minute the first time."
-	$(INSTALL) .
+	@echo "$(INSTALLING)"
+	@$(INSTALL) .
 	@touch $@
 
 .venv/dev: pyproject.toml constraints.txt .venv/pyvenv.cfg
