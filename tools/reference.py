@@ -25,6 +25,7 @@ from stationd.methods import catalog
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 MARK = "<!-- `make messages` writes the rest of this page from the code. -->\n"
+_TELLS_DEFAULT = re.compile("[Dd]efault|when omitted")
 _COMMON_OPTIONS = re.compile(r"^  (-c, --config \S+ +.*STATIOND_CONFIG|--language |-h, --help).*\n(   .*\n)*", re.M)
 
 
@@ -60,10 +61,10 @@ def _settings_of(model: type[BaseModel]) -> Iterator[str]:
         forms = schema["properties"][key].get("anyOf", [schema["properties"][key]])
         choices = [str(choice) for form in forms for choice in form.get("enum", ())]
         unnamed = any(choice not in text for choice in choices)
-        parts = [f"- `{key}` ({', '.join(choices)}):" if unnamed else f"- `{key}`:", _as_text(_(text))]
+        parts = [f"- `{key}` (`{'`, `'.join(choices)}`):" if unnamed else f"- `{key}`:", _as_text(_(text))]
         if field.is_required():
             parts.append(_("Required."))
-        elif "default" not in text.lower() and isinstance(field.default, str | int | float) and field.default != "":
+        elif isinstance(field.default, str | int | float) and field.default != "" and not _TELLS_DEFAULT.search(text):
             parts.append(_("Default: {value}.", value=f"`{_as_typed(field.default)}`"))
         yield " ".join(parts)
 
