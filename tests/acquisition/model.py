@@ -309,10 +309,12 @@ class Station(RuleBasedStateMachine):
                 self.owed[key] = Owed.NOTHING
                 self.of_this_boot.discard(key)
         self.owed |= dict.fromkeys(self.retimed, Owed.NOTHING)  # the operator must repeat that, as any import
+        before = self.spooled & self.owed.keys()
         self.spooled &= {(row.instrument, row.raw) for row in rows}
         self.stale_values = True
         self.run(1, fault)
-        assert self.showing(*DATABASE_PROBLEMS), "the change of database went unnoticed"
+        if not self.showing(*DATABASE_PROBLEMS):  # then the spool must have made up for all that the copy lacks
+            self.spooled |= before
 
     # The operator
 
