@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stationd.archive import Archive
 from stationd.archive.reprocess import stale_warning
 from stationd.config import IRRADIANCES, Station, load_station
-from stationd.errors import StationdError, UsageError
+from stationd.errors import StationdError, UsageError, missing_extra
 from stationd.formats.writers.table import DTYPES, NO_COUNT, flag_texts
 from stationd.messages import _
 from stationd.periods import parse_interval, parse_time
@@ -156,7 +156,7 @@ def _frame(station: Station, time: NDArray[Any], columns: dict[str, NDArray[Any]
     try:
         import pandas as pd
     except ImportError:
-        raise StationdError(_("a DataFrame needs pandas. Add it with: pip install 'stationd[pandas]'")) from None
+        raise StationdError(missing_extra("pandas")) from None
     # Older releases of pvlib take any index to count nanoseconds.
     index = pd.DatetimeIndex(time.astype("datetime64[ns]"), name="time", tz="UTC")
     frame = pd.DataFrame(columns, index.tz_convert(station.zone))

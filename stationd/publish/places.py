@@ -17,7 +17,7 @@ from urllib.parse import unquote, urlsplit
 
 from stationd.config.publish import PublishSettings
 from stationd.config.values import expand
-from stationd.errors import StationdError
+from stationd.errors import StationdError, missing_extra
 from stationd.files import publish
 from stationd.messages import _, message_of
 
@@ -125,7 +125,7 @@ def _sftp(settings: PublishSettings, address: _Address, folder: Path) -> Iterato
     try:
         import paramiko
     except ImportError:
-        raise PublishError(_('SFTP needs an extra package: run `pip install ".[sftp]"` in the clone')) from None
+        raise PublishError(missing_extra("sftp")) from None
 
     class CheckFingerprint(paramiko.MissingHostKeyPolicy):
         def missing_host_key(self, client: Any, hostname: str, key: Any) -> None:

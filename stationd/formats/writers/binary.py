@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stationd.errors import StationdError
+from stationd.errors import StationdError, missing_extra
 from stationd.flags import BY_NAME
 from stationd.formats.writers.table import NO_COUNT, Column, Kind, Table, flag_texts
 from stationd.periods import iso
@@ -132,6 +132,4 @@ def _library(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise StationdError(
-            f"the {extra} format needs the {module} package. Add it with: pip install 'stationd[{extra}]'"
-        ) from None
+        raise StationdError(missing_extra(extra)) from None
