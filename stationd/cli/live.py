@@ -12,7 +12,7 @@ from stationd.cli.common import number, print_table, table
 from stationd.config import Station
 from stationd.errors import StationdError
 from stationd.flags import flag_names
-from stationd.messages import _
+from stationd.messages import _, decimal
 from stationd.periods import DAY, local
 
 _PAUSE = 0.5
@@ -55,13 +55,19 @@ def _show(current: list[Station], stopping: threading.Event) -> None:
                         if (rows := _rows(archive)) != shown and any(row[1] for row in rows):
                             shown = rows
                             if sys.stdout.isatty():
-                                live.update(table(columns, rows), refresh=True)
+                                live.update(table(*_narrowed(columns, rows)), refresh=True)
                             else:
                                 print_table(columns, rows)
                                 print(flush=True)
                         stopping.wait(_PAUSE)
             except StationdError as error:  # no database yet, or it is down: the daemon reports that
                 logging.getLogger("stationd").debug("%s", error)
+
+
+def _narrowed(columns: list[str], rows: list[list[str]]) -> tuple[list[str], list[list[str]]]:
+    """Without its empty columns, the table fits a terminal of 80 characters."""
+    used = [index for index in range(len(columns)) if any(row[index] for row in rows)]
+    return [columns[index] for index in used], [[row[index] for index in used] for row in rows]
 
 
 def _rows(archive: Archive) -> list[list[str]]:
@@ -73,7 +79,7 @@ def _rows(archive: Archive) -> list[list[str]]:
         now, then = latest[name], at_noon[name]
         row = [name, "", "", "", channel.unit, "", number(then.value[0], channel.kind.decimals) if len(then) else ""]
         if len(now):
-            raw = f"{now.raw[0]:.6g} {now.unit[0]}" if len(now.measured) else _("derived")
+            raw = decimal(f"{now.raw[0]:.6g}") + f" {now.unit[0]}" if len(now.measured) else _("derived")
             row[1:4] = f"{local(now.time[0], station.zone):%H:%M:%S}", raw, number(now.value[0], channel.kind.decimals)
             row[5] = " ".join(flag_names(int(now.flags[0])))
         rows.append(row)

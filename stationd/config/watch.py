@@ -47,7 +47,7 @@ class AlertSettings(Section):
     urls: Annotated[tuple[SecretStr, ...], Listed] = ()
     """Apprise URLs, as in mailto://... or tgram://... ${VAR} is expanded when an alert is sent."""
     language: Annotated[Language, BeforeValidator(parse_language)] = "en"
-    """The language of the messages: en or pt-BR."""
+    """The language of the messages: en or pt-BR. Default: the station's."""
 
 
 def _ignored(text: str) -> str:

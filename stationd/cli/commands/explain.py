@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from stationd.cli.common import DATA, Config, Json, blaming, load, print_json
+from stationd.messages import _
 
 PANEL = DATA
 
@@ -25,7 +26,7 @@ def command(
     from stationd.results.explain import explain, render
 
     station, typed = load(config), " ".join(time)
-    with blaming("TIME"):
+    with blaming(_("TIME")):
         moment = parse_time(typed, station.zone)
     if re.fullmatch(r"[\d/-]+", typed) and channel in station.channels and station.interval(channel) >= DAY:
         moment += DAY // 2  # a date names its own day, though its midnight stamps the day before

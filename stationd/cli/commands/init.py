@@ -47,6 +47,7 @@ def command(
 ) -> None:
     """Write a commented station file to start from, and beside it a schema for editors. On a terminal, it asks."""
     from stationd.config import parse_station
+    from stationd.drafting.examples import with_translated_comments
     from stationd.drafting.from_instrument import MINIMAL
 
     place = {"name": name, "latitude": latitude, "longitude": longitude, "altitude": altitude, "timezone": timezone}
@@ -66,7 +67,7 @@ def command(
         raise _exists(target)
     where = f" -c {shlex.quote(str(target))}" if config else ""
     if kind in examples or not (kind or described or answers.ask):
-        text = examples[kind or "pelotas"].read_text("utf-8")
+        text = with_translated_comments(examples[kind or "pelotas"].read_text("utf-8"))
         if answers.language:
             text = re.sub(r"(?m)^station:.*\n", rf"\g<0>  language: {answers.language}\n", text, count=1)
         _write(target, text)
