@@ -6,12 +6,13 @@ import pty
 import re
 import subprocess
 import sys
+import threading
 import urllib.request
 from contextlib import contextmanager
 
 import pytest
+import uvicorn
 
-from stationd.archive import Archive
 from stationd.config import load_station
 from stationd.errors import StationdError
 from stationd.simulation.servers import Simulation
@@ -32,17 +33,32 @@ def started(*words, stdout=subprocess.PIPE):
     assert process.returncode == 0
 
 
-def address_of(server):
-    return next(match[0] for line in server.stdout if (match := re.search(r"http://127\.0\.0\.1:\d+", line)))
+@pytest.fixture
+def plotted(monkeypatch, tmp_path):
+    """Runs a command that serves the dashboard, and gives the values that it would draw, by channel."""
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    serve = uvicorn.Server.run
 
+    def run(*words, period=""):
+        drawn = {}
 
-def plotted(url, channel, period=""):
-    """The values that the dashboard would draw."""
-    try:
-        with urllib.request.urlopen(f"{url}/api/series?channel={channel}{period}") as reply:
-            return [value for value in json.load(reply)["channels"][channel]["value"] if value is not None]
-    except OSError:  # the daemon has not made the database yet
-        return []
+        def visit(server, sockets):
+            url = f"http://127.0.0.1:{sockets[0].getsockname()[1]}/api/series?{period}"
+            (thread := threading.Thread(target=serve, args=(server, sockets))).start()
+            try:
+                with urllib.request.urlopen(url, timeout=60) as reply:
+                    for name, series in json.load(reply)["channels"].items():
+                        drawn[name] = [value for value in series["value"] if value is not None]
+            finally:
+                server.should_exit = True
+                thread.join()
+
+        monkeypatch.setattr("uvicorn.Server.run", visit)
+        result = cli(*words, "--port", 0)
+        assert (result.status, "http://127.0.0.1:" in result.out) == (0, True), result.err
+        return drawn
+
+    return run
 
 
 def minimal(folder, *words):
@@ -62,7 +78,7 @@ def test_a_minimal_file_passes_the_check_against_its_simulator(tmp_path, words):
 
 
 @pytest.mark.parametrize(("kind", "channel"), [("cr1000", "ghi"), ("34970a", "input_101")])
-def test_three_commands_lead_from_an_instrument_to_a_live_plot(tmp_path, kind, channel):
+def test_three_commands_lead_from_an_instrument_to_a_live_plot(tmp_path, plotted, kind, channel):
     simulated, path = minimal(tmp_path / "bench", kind), tmp_path / "station.yaml"
     address = simulated.instruments[next(iter(simulated.instruments))].new_driver().address
     terminal, its_end = pty.openpty()
@@ -80,13 +96,12 @@ def test_three_commands_lead_from_an_instrument_to_a_live_plot(tmp_path, kind, c
             ).status
             == 0
         )
-        with started("run", "-c", path, stdout=its_end), started("web", "-c", path, "--port", 0) as web:
+        with started("run", "-c", path, stdout=its_end):
             os.close(its_end)
             assert "is recording" in screen.readline()
             assert "stationd web -c" in screen.readline()
             next(line for line in screen if re.search(rf"{channel} .*\d\d:\d\d:\d\d", line))
-            url = address_of(web)
-            assert -10 < eventually(lambda: plotted(url, channel))[-1] < 1500
+            assert -10 < plotted("web", "-c", path)[channel][-1] < 1500
 
 
 def test_a_loggers_millivolts_are_shown_until_they_have_a_sensitivity(tmp_path):
@@ -107,18 +122,10 @@ def test_a_loggers_millivolts_are_shown_until_they_have_a_sensitivity(tmp_path):
     assert "# battv_min: {quantity: other" in station.path.read_text()
 
 
-def test_view_with_a_station_file_leaves_its_database_alone(tmp_path, monkeypatch):
-    station, shown = minimal(tmp_path, "34970a"), []
-
-    def serve(server, sockets):
-        with Archive(load_station(next(tmp_path.glob("stationd-view-*/station.yaml")))) as archive:
-            shown.extend(archive.series(["ghi"])["ghi"].value)
-
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    monkeypatch.setattr("uvicorn.Server.run", serve)
+def test_view_with_a_station_file_leaves_its_database_alone(tmp_path, plotted):
     (tmp_path / "a.csv").write_text("time,101 (VDC)\n2020-01-13 12:00:00,0.0076\n")
-    assert cli("view", station, tmp_path / "a.csv", "--port", 0).status == 0
-    assert (shown, list(tmp_path.glob("*.db"))) == (pytest.approx([800]), [])
+    drawn = plotted("view", minimal(tmp_path, "34970a"), tmp_path / "a.csv", period="from=2020-01-13&to=2020-01-14")
+    assert (drawn["ghi"], list(tmp_path.glob("*.db"))) == (pytest.approx([800]), [])
 
 
 def test_the_questions_on_a_terminal(tmp_path, monkeypatch):
@@ -136,14 +143,11 @@ def test_an_address_where_nothing_answers(tmp_path):
     assert (result.status, "no logger or 34970A answers" in result.err, list(tmp_path.iterdir())) == (1, True, [])
 
 
-def test_view_shows_files_of_two_kinds_and_leaves_nothing(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
+def test_view_shows_files_of_two_kinds_and_leaves_nothing(tmp_path, plotted):
     (tmp_path / "a.csv").write_bytes(inmet())
     (tmp_path / "b.txt").write_text(KINDS["SOLRAD"])
-    with started("view", tmp_path / "a.csv", tmp_path / "b.txt", "--port", 0) as view:
-        url = address_of(view)
-        for channel in ("ghi", "ghi_2"):
-            assert plotted(url, channel, "&from=2019-03-14&to=2019-03-15") == pytest.approx([800, 850, 825])
+    drawn = plotted("view", tmp_path / "a.csv", tmp_path / "b.txt", period="from=2019-03-14&to=2019-03-15")
+    assert drawn["ghi"] == drawn["ghi_2"] == pytest.approx([800, 850, 825])
     assert {path.name for path in tmp_path.iterdir()} == {"a.csv", "b.txt"}
 
 
