@@ -55,7 +55,7 @@ def mentioned(text):
 
 
 def without_language(words):
-    return shlex.split(re.sub(r" --language pt-BR| 'ARGS=--language pt-BR'| LANG=pt_BR.UTF-8", "", shlex.join(words)))
+    return shlex.split(re.sub(r" --language pt-BR| LANG=pt_BR.UTF-8", "", shlex.join(words)))
 
 
 def sections(page):
