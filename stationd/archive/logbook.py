@@ -101,6 +101,8 @@ def _recompute(archive: Archive, start: int, end: int) -> None:
 
 
 def _store(archive: Archive, entry: LogEntry) -> LogEntry:
+    named = {_(title).lower(): kind for kind, title in KINDS.items()}  # as `log list` shows them
+    entry = replace(entry, kind=named.get(entry.kind.lower(), entry.kind))
     if entry.kind not in KINDS:
         raise UsageError(
             _('"{kind}" is not a kind of entry. Write one of {kinds}', kind=entry.kind, kinds=", ".join(KINDS))

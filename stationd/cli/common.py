@@ -192,8 +192,10 @@ class _Handler(logging.Handler):
                 record.levelno, 7
             )
             return "\n".join(f"<{priority}>{line}" for line in self.format(record).splitlines())
-        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        return f"{logging.Formatter().formatTime(record, '%Y-%m-%d %H:%M:%S')} {level}{self.format(record)}"
+        text = self.format(record)
+        if record.levelno >= logging.WARNING:
+            text = _(N_("error: {message}") if record.levelno > logging.WARNING else "warning: {message}", message=text)
+        return f"{logging.Formatter().formatTime(record, '%Y-%m-%d %H:%M:%S')} {text}"
 
 
 def _to_journal() -> bool:

@@ -129,7 +129,7 @@ def explain_mistake(error: Any, arguments: Sequence[str]) -> str:
     if kind == "NoSuchOption":
         said = _unknown(error.option_name, error.possibilities or ())
     elif kind == "MissingParameter":
-        said = _("{name} is missing.", name=name)
+        said = _("{name} is missing.", name=str(name).rstrip("."))
     elif kind == "BadOptionUsage" and "requires" in error.message:
         said = _("{name} needs a value.", name=error.option_name)
     elif kind == "BadOptionUsage":

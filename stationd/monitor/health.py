@@ -28,7 +28,9 @@ STATUS_LAG = 30
 
 MESSAGES = {
     "never_run": N_("stationd has never run in {folder}. Start it, or point `state:` at the service's folder"),
-    "daemon_stopped": N_("stationd is not running. Start it"),
+    "daemon_stopped": N_(
+        "stationd is not running. Start it with `sudo systemctl start stationd`, or with `stationd run`"
+    ),
     "daemon_silent": N_("stationd has not reported for {age}. Restart it"),
     "instrument_failing": "{instrument}: {error}",
     "instrument_silent": N_("{instrument} has given no reading for {age}"),

@@ -104,9 +104,9 @@ def test_events_are_in_the_readers_language(station, tmp_path):
     from stationd.messages import _
 
     with Archive(station, write=True) as archive, archive.store.transaction(write=True) as tx:
-        tx.events.add(at("2026-11-29 15:00"), "test", "@x", _("stationd is not running. Start it"))
+        tx.events.add(at("2026-11-29 15:00"), "test", "@x", _("There is no lasting problem."))
     rows = list(exported(station, tmp_path / "a.xlsx", "--events", "--language", "pt-BR")["Dados"].values)
-    assert rows[1][:4] == (datetime(2026, 11, 29, 12), "test", "@x", "o stationd não está em execução. Inicie-o")
+    assert rows[1][:4] == (datetime(2026, 11, 29, 12), "test", "@x", "Não há problema pendente.")
 
 
 @pytest.mark.parametrize("module", [people, workbook])

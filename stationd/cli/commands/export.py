@@ -10,12 +10,19 @@ import typer
 
 from stationd.cli.common import DATA, Config, From, Json, To, blaming, load, period, progress_bar, warn
 from stationd.errors import UsageError
-from stationd.messages import _, language
+from stationd.messages import N_, _, language
 
 if TYPE_CHECKING:
     from stationd.formats.writers.table import Block, Table
 
 PANEL = DATA
+_EMPTY = {
+    "corrected values": N_("there are no corrected values in this period"),
+    "raw readings": N_("there are no raw readings in this period"),
+    "readings set aside": N_("there are no readings set aside in this period"),
+    "gaps": N_("there are no gaps in this period"),
+    "events": N_("there are no events in this period"),
+}
 
 
 def command(
@@ -128,4 +135,4 @@ def _watched(table: "Table", first: int, last: int, progress: Callable[[float], 
         yield block
         progress(float(block.time[-1] - first) / max(last - first, 1))
     if block is None:
-        warn(_("there are no {what} in this period", what=table.title))
+        warn(_(_EMPTY.get(table.title, N_("there are no means in this period"))))

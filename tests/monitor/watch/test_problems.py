@@ -26,10 +26,10 @@ def codes(station):
 def test_a_lasting_problem_shows_and_alerts_until_it_is_accepted_and_another_case_shows_again(tmp_path, hook):
     station = write_station(tmp_path, STATION + f"alerts: '{hook.url}'")
     store(station, [at("2024-03-01")], {"dhi": 0})
-    report_problem(station, "database_new", _("stationd is not running. Start it"), case="a")
+    report_problem(station, "database_new", _("There is no lasting problem."), case="a")
     assert cli("watch", station).status == 0
     status = cli("status", station, "--language", "pt-BR")
-    assert (status.status, status.out.count("não está em execução. Inicie-o")) == (1, 1)
+    assert (status.status, status.out.count("Não há problema pendente.")) == (1, 1)
 
     assert cli("accept", station, "database_old").status == 2
     assert cli("accept", station, "database_new").status == 0
