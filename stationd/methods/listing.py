@@ -42,7 +42,7 @@ def _method(method: Method) -> dict[str, Any]:
 
 def _model(model: Model) -> dict[str, Any]:
     variable = "Kt" if model.inputs[0] == "kt" else "s"
-    formula = joined("; ", map(_piece, model.form.formula.replace(" x", f" {variable}").split("; ")))
+    formula = worded_formula(model.form.formula.replace(" x", f" {variable}"))
     result = "Hd/H0" if model.of_extraterrestrial else "Kd"
     values = [f"{name} = {value:g}" for name, value in zip(model.form.names, model.coefficients, strict=True)]
     for index, rate in enumerate(model.per_degree):
@@ -57,6 +57,11 @@ def _model(model: Model) -> dict[str, Any]:
         "scale": model.scale,
         "valid": _("{variable} {low:g} to {high:g}", variable=variable, low=model.valid[0], high=model.valid[1]),
     }
+
+
+def worded_formula(formula: str) -> str:
+    """With the words between its pieces in the present language."""
+    return joined("; ", map(_piece, formula.split("; ")))
 
 
 def _piece(piece: str) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stationd.messages import N_
 from stationd.radiometry.arrays import Array, Integers
 
 
@@ -20,15 +21,15 @@ class Scheme:
 _THREE = ("overcast", "partly_cloudy", "clear")
 
 SCHEMES = {
-    "iqbal": Scheme(_THREE, (0.3, 0.7), (False, False), "Iqbal (1983), as used by Victoria (2008)"),
-    "liu_jordan": Scheme(_THREE, (0.3, 0.65), (False, False), "Liu and Jordan (1960)"),
+    "iqbal": Scheme(_THREE, (0.3, 0.7), (False, False), N_("Iqbal (1983), as used by Victoria (2008)")),
+    "liu_jordan": Scheme(_THREE, (0.3, 0.65), (False, False), N_("Liu and Jordan (1960)")),
     "escobedo": Scheme(
         ("overcast", "partly_cloudy", "partly_clear", "clear"),
         (0.35, 0.55, 0.65),
         (True, True, True),
-        "Escobedo et al. (2009), as used by Dal Pai et al. (2014)",
+        N_("Escobedo et al. (2009), as used by Dal Pai et al. (2014)"),
     ),
-    "lima": Scheme(_THREE, (0.25, 0.5), (True, False), "Lima (1995), for days"),
+    "lima": Scheme(_THREE, (0.25, 0.5), (True, False), N_("Lima (1995), for days")),
 }
 
 

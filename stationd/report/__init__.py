@@ -1,13 +1,25 @@
 """A period's report, as one HTML or PDF file."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from stationd import __version__
 from stationd.archive import Archive
 from stationd.errors import UsageError
 from stationd.files import publish
-from stationd.report import completeness, diffuse, irradiation, provenance, seasonality
-from stationd.report.document import Document, moment
+from stationd.messages import N_, _
+from stationd.report import (
+    completeness,
+    diffuse,
+    irradiation,
+    provenance,
+    quality,
+    rings,
+    seasonality,
+    summary,
+    weather,
+)
+from stationd.report.document import Blocks, Document, moment
 from stationd.report.html import write_html
 from stationd.report.pdf import write_pdf
 from stationd.report.survey import Survey, survey
@@ -16,38 +28,48 @@ from stationd.studies.pairing import Selection
 __all__ = ["check_output", "compose", "write_report"]
 
 _WRITERS = {".html": write_html, ".htm": write_html, ".pdf": write_pdf}
-_SECTIONS = {
-    "Station and period": provenance.station_and_period,
-    "Completeness": completeness.completeness,
-    "Gaps": completeness.gaps,
-    "Daily irradiation": irradiation.daily,
-    "Irradiance by day and hour": irradiation.heat_maps,
-    "The Kt-Kd plane": diffuse.planes,
-    "Distribution of Kd": diffuse.distribution,
-    "Diffuse radiation against sunshine and clearness": diffuse.lima_views,
-    "Closure": irradiation.closure,
-    "Sky classes": irradiation.sky_classes,
-    "Seasonality of Kd": seasonality.section,
-    "Calibrations and corrections": provenance.in_force,
+_SECTIONS: dict[str, Callable[[Survey], Blocks]] = {
+    N_("Summary"): summary.summary,
+    N_("Station and period"): provenance.station_and_period,
+    N_("Completeness"): completeness.completeness,
+    N_("Gaps"): completeness.gaps,
+    N_("Logbook"): summary.logbook,
+    N_("Daily irradiation"): irradiation.daily,
+    N_("Irradiance by day and hour"): irradiation.heat_maps,
+    N_("The Kt-Kd plane"): diffuse.planes,
+    N_("Distribution of Kd"): diffuse.distribution,
+    N_("Diffuse radiation against sunshine and clearness"): diffuse.lima_views,
+    N_("Closure"): irradiation.closure,
+    N_("Quality sheet"): lambda found: quality.section(found.quality),
+    N_("Sky classes"): irradiation.sky_classes,
+    N_("Seasonality of Kd"): seasonality.section,
+    N_("Weather and other channels"): weather.section,
+    N_("The ring's factor through the year"): rings.section,
+    N_("Calibrations and corrections"): provenance.in_force,
 }
 
 
 def check_output(path: Path) -> None:
     if path.suffix.lower() not in _WRITERS:
-        raise UsageError(f"-o: the name of {path} must end in .html or .pdf")
+        raise UsageError(_("-o: the name of {path} must end in .html or .pdf", path=path))
     if path.is_dir():
-        raise UsageError(f"-o: {path} is a folder. Name a file")
+        raise UsageError(_("-o: {path} is a folder. Name a file", path=path))
     if not path.parent.is_dir():
-        raise UsageError(f"-o: there is no folder {path.parent}")
+        raise UsageError(_("-o: there is no folder {folder}", folder=path.parent))
 
 
 def compose(found: Survey) -> Document:
     station = found.station
     return Document(
-        f"Solar radiation at {station.name}",
-        f"{moment(found.start, station.zone)} to {moment(found.end, station.zone)} ({station.zone})",
+        _("Solar radiation at {station}", station=station.name),
+        _(
+            "{start} to {end} ({zone})",
+            start=moment(found.start, station.zone),
+            end=moment(found.end, station.zone),
+            zone=str(station.zone),
+        ),
         f"stationd {__version__}",
-        {title: list(section(found)) for title, section in _SECTIONS.items()},
+        {_(title): list(section(found)) for title, section in _SECTIONS.items()},
     )
 
 

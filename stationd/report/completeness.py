@@ -6,51 +6,65 @@ from typing import Any
 import numpy as np
 
 from stationd.flags import BY_NAME, MEANINGS, UNUSABLE
+from stationd.messages import _, joined, ngettext
 from stationd.periods import DAY
 from stationd.processing.means import periods_between
 from stationd.radiometry.arrays import ratio
 from stationd.radiometry.sun import sun_at
-from stationd.report.document import Blocks, Plot, Table, counted, duration, moment, percent
+from stationd.report.document import Blocks, Plot, Table, duration, moment, percent, right
 from stationd.report.drawing import coarsen, colour_bar, date_axis
 from stationd.report.sums import SOLAR
 from stationd.report.survey import Survey, dates_of
 from stationd.series import Array
+from stationd.studies.wording import grouped
 
 _CAUSES = 30
 _STRIPS = 30
 
 
 def completeness(found: Survey) -> Blocks:
-    length, unit = found.end - found.start, "Days" if found.every == DAY else "Months"
-    usable = list(_usable(found))
+    length, usable = found.end - found.start, list(usable_shares(found))
+    whole = _("Days with a total or mean") if found.every == DAY else _("Months with a total or mean")
     yield Table(
-        "Samples in the period. Present and usable are shares of its time. In daylight weighs the usable time by "
-        "extraterrestrial irradiation, so that a missing night costs nothing.",
-        ["Channel", ">Samples", ">Present (%)", ">Usable (%)", ">In daylight (%)", f">{unit} with a total or mean"],
+        _(
+            "Samples in the period. Present and usable are shares of its time. In daylight weighs the usable time by "
+            "extraterrestrial irradiation, so that a missing night costs nothing."
+        ),
+        [_("Channel"), *right(_("Samples"), _("Present (%)"), _("Usable (%)"), _("In daylight (%)"), whole)],
         [
             [
-                name,
-                f"{counts.samples:,}",
+                found.label(name),
+                grouped(counts.samples),
                 percent(counts.seconds, length),
                 percent(counts.usable_seconds, length),
                 in_daylight,
-                f"{np.isfinite(found.means[name].whole).sum():,} of {len(found.means[name]):,}",
+                _(
+                    "{part} of {whole}",
+                    part=grouped(np.isfinite(found.means[name].whole).sum()),
+                    whole=grouped(len(found.means[name])),
+                ),
             ]
-            for (name, _, in_daylight), counts in zip(usable, found.counts.values(), strict=True)
+            for (name, by_day, in_daylight), counts in zip(usable, found.counts.values(), strict=True)
         ],
     )
     for first in range(0, len(usable), _STRIPS):
-        yield _strips(found, {name: share for name, share, _ in usable[first : first + _STRIPS]})
+        yield _strips(found, {name: share for name, share, in_daylight in usable[first : first + _STRIPS]})
     rows = [
-        [flag, MEANINGS[bit], "left out" if bit & (UNUSABLE | found.exclude) else "used", "; ".join(where)]
+        [flag, _(MEANINGS[bit]), _("left out") if bit & (UNUSABLE | found.exclude) else _("used"), "; ".join(where)]
         for flag, bit in BY_NAME.items()
-        if (where := [f"{name} {counts.flags[flag]:,}" for name, counts in found.counts.items() if counts.flags[flag]])
+        if (
+            where := [
+                f"{found.label(name)} {grouped(one.flags[flag])}"
+                for name, one in found.counts.items()
+                if one.flags[flag]
+            ]
+        )
     ]
-    columns = ["Flag", "Meaning", "In means", "Samples"]
-    yield Table("Flagged samples, by day and by night.", columns, rows) if rows else "No sample is flagged."
+    columns = [_("Flag"), _("Meaning"), _("In means"), _("Samples")]
+    yield Table(_("Flagged samples, by day and by night."), columns, rows) if rows else _("No sample is flagged.")
 
 
-def _usable(found: Survey) -> Iterator[tuple[str, Array, str]]:
+def usable_shares(found: Survey) -> Iterator[tuple[str, Array, str]]:
     """Each channel's usable share of each day within the period, and its percentage of all the daylight.
 
     A day's share is of extraterrestrial irradiation for a solar channel, and of time for another or without sun.
@@ -69,7 +83,7 @@ def _usable(found: Survey) -> Iterator[tuple[str, Array, str]]:
 
 def _strips(found: Survey, shares: dict[str, Array]) -> Plot:
     names = list(shares)
-    labels = [name if len(name) <= 22 else f"{name[:10]}…{name[-10:]}" for name in names]
+    labels = [name if len(name) <= 22 else f"{name[:10]}…{name[-10:]}" for name in map(found.label, names)]
 
     def draw(axes: Any) -> None:
         for row, name in enumerate(names):
@@ -79,30 +93,40 @@ def _strips(found: Survey, shares: dict[str, Array]) -> Plot:
         axes.set_yticks(range(len(names)), labels)
         axes.set_ylim(len(names) - 0.5, -0.5)
         date_axis(axes, found.days.dates)
-        colour_bar(axes, mesh, "Usable (%)")
+        colour_bar(axes, mesh, _("Usable (%)"))
 
-    caption = "Usable data through the period. Solar channels are judged by daylight, and others by the whole day."
+    caption = _("Usable data through the period. Solar channels are judged by daylight, and others by the whole day.")
     return Plot(caption, draw, max(0.8 + 0.2 * len(names), 1.6), left=0.3 + 0.08 * max(map(len, labels)), right=0.8)
 
 
 def gaps(found: Survey) -> Blocks:
     record, zone = found.gaps, found.station.zone
-    note = "A solar channel's missing night counts only where a cause was recorded."
+    notes = [_("A solar channel's missing night counts only where a cause was recorded.")]
     if not record.count:
-        yield f"The period has no gaps. {note}"
+        yield joined(" ", [_("The period has no gaps."), *notes])
         return
     causes = record.seconds.most_common()
-    rest = f" Left off: {counted(len(causes) - _CAUSES, 'lesser cause')}." if len(causes) > _CAUSES else ""
+    if (rest := len(causes) - _CAUSES) > 0:
+        notes.append(ngettext("Left off: {count} lesser cause.", "Left off: {count} lesser causes.", rest))
     yield Table(
-        f"Gaps by cause. {note}{rest}",
-        ["Channels", "Cause", ">Gaps", ">Time lost"],
-        [[*key, f"{record.count[key]:,}", duration(seconds)] for key, seconds in causes[:_CAUSES]],
+        joined(" ", [_("Gaps by cause."), *notes]),
+        [_("Channels"), _("Cause"), *right(_("Gaps"), _("Time lost"))],
+        [
+            [found.label(key[0]), key[1], grouped(record.count[key]), duration(seconds)]
+            for key, seconds in causes[:_CAUSES]
+        ],
     )
     yield Table(
-        "The longest gaps.",
-        ["From", "Until", ">Length", "Channels", "Cause"],
+        _("The longest gaps."),
+        [_("From"), _("Until"), *right(_("Length")), _("Channels"), _("Cause")],
         [
-            [moment(first, zone), moment(last, zone), duration(last - first), ", ".join(subjects), cause]
+            [
+                moment(first, zone),
+                moment(last, zone),
+                duration(last - first),
+                ", ".join(map(found.label, subjects)),
+                cause,
+            ]
             for (first, last, cause), subjects in record.longest.items()
         ],
     )

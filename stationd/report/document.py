@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
+from stationd.messages import N_, _, decimal
 from stationd.periods import DAY, HOUR, MINUTE, local
+from stationd.studies.wording import grouped
 
 
 @dataclass(frozen=True)
@@ -56,16 +58,25 @@ class Document:
         def label(block: Block) -> str:
             if isinstance(block, str):
                 return ""
-            kind = "Table" if isinstance(block, Table) else "Figure"
+            kind = N_("Table {number}.") if isinstance(block, Table) else N_("Figure {number}.")
             seen[kind] += 1
-            return f"{kind} {seen[kind]}."
+            return _(kind, number=seen[kind])
 
         for number, (title, blocks) in enumerate(self.sections.items(), 1):
             yield f"{number}. {title}", [(label(block), block) for block in blocks]
 
 
+def right(*titles: str) -> list[str]:
+    """Those of columns of numbers."""
+    return [f">{title}" for title in titles]
+
+
+def not_shown(reason: str) -> str:
+    return _("Not shown: {reason}.", reason=reason)
+
+
 def fixed(value: Any, digits: int = 1) -> str:
-    return f"{value:z.{digits}f}" if math.isfinite(value) else "–"
+    return decimal(f"{value:z.{digits}f}") if math.isfinite(value) else "–"
 
 
 def percent(part: Any, whole: Any) -> str:
@@ -73,10 +84,13 @@ def percent(part: Any, whole: Any) -> str:
     if not whole > 0:
         return "–"
     share = min(100 * float(part) / float(whole), 100)
-    return "<0.1" if 1e-6 < share < 0.05 else ">99.9" if 99.95 <= share < 100 - 1e-6 else fixed(share)
+    return (
+        f"<{fixed(0.1)}" if 1e-6 < share < 0.05 else f">{fixed(99.9)}" if 99.95 <= share < 100 - 1e-6 else fixed(share)
+    )
 
 
 def counted(count: Any, noun: str) -> str:
+    """In English only."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -87,5 +101,6 @@ def moment(time: float, zone: tzinfo) -> str:
 def duration(seconds: float) -> str:
     for name, size in (("d", DAY), ("h", HOUR), ("min", MINUTE)):
         if seconds >= 2 * size or seconds == size:
-            return f"{seconds / size:,.1f}".removesuffix(".0") + f" {name}"
+            amount = round(seconds / size, 1)
+            return f"{fixed(amount) if amount % 1 else grouped(amount)} {name}"
     return f"{seconds:.0f} s"

@@ -1,13 +1,16 @@
 """Lays out a report's figures, and draws what several of them have."""
 
+import calendar
 from typing import Any
 
 import numpy as np
 
+from stationd.messages import N_, _
 from stationd.radiometry.arrays import ratio
 from stationd.report.document import Plot
 from stationd.series import Array
-from stationd.studies.style import BLUE, GREEN, ORANGE, PINK, RED, WIDTH
+from stationd.studies.style import BLUE, GREEN, ORANGE, PINK, RED, WIDTH, localise
+from stationd.studies.wording import month_name
 
 DPI = 200
 
@@ -15,7 +18,7 @@ DPI = 200
 LINES: list[dict[str, Any]] = [
     {"color": colour, "linestyle": dashes} for dashes in ("-", "--", ":") for colour in ("black", GREEN, ORANGE, PINK)
 ]
-KT, KD = "Clearness index Kt", "Diffuse fraction Kd"
+KT, KD = N_("Clearness index Kt"), N_("Diffuse fraction Kd")
 
 _COLUMNS = 500
 _KEYS_ACROSS, _KEY_HEIGHT = 3, 0.17
@@ -36,6 +39,7 @@ def place(plot: Plot, figure: Any, left: float, top: float) -> None:
         for n in range(plot.panels)
     ]
     plot.draw(*panels)
+    localise(figure)
     keys = {label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     if keys:
         anchor = (left + WIDTH / 2) / across, (top - plot.height) / up
@@ -47,12 +51,20 @@ def date_axis(axes: Any, dates: Any) -> None:
     """From the first of these dates to the last, with ticks on whole days at the finest."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DayLocator
 
+    months = {calendar.month_abbr[number]: month_name(number, short=True) for number in range(1, 13)}
+
+    class Local(ConciseDateFormatter):
+        def format_ticks(self, values: Any) -> list[str]:
+            return [months.get(text, text) for text in super().format_ticks(values)]  # type: ignore[no-untyped-call]
+
     short = dates[-1] - dates[0] < np.timedelta64(9, "D")
     locator = DayLocator() if short else AutoDateLocator(minticks=4, maxticks=13)  # type: ignore[no-untyped-call]
     formats = ["%Y", "%b", "%-d", "%H:%M", "%H:%M", "%S"]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, formats=formats, show_offset=False))  # type: ignore[no-untyped-call]
-    axes.set(xlim=(dates[0], dates[-1]), xlabel=f"Date, {dates[0]} to {dates[-1] - 1}")
+    axes.xaxis.set_major_formatter(Local(locator, formats=formats, show_offset=False))  # type: ignore[no-untyped-call]
+    axes.set(
+        xlim=(dates[0], dates[-1]), xlabel=_("Date, {first} to {last}", first=str(dates[0]), last=str(dates[-1] - 1))
+    )
 
 
 def columns_of(count: int) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import BinaryIO
 
+from stationd.messages import _, language
 from stationd.report.document import Block, Document, Plot, Table
 from stationd.report.drawing import DPI, height_of, place
 from stationd.studies.style import WIDTH, styled
@@ -34,9 +35,9 @@ td.number { white-space: nowrap; }
 
 def write_html(document: Document, file: BinaryIO) -> None:
     sections = list(document.numbered())
-    links = "".join(f'<li><a href="#s{n}">{escape(title)}</a></li>' for n, (title, _) in enumerate(sections, 1))
+    links = "".join(f'<li><a href="#s{n}">{escape(title)}</a></li>' for n, (title, blocks) in enumerate(sections, 1))
     parts = [
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        f'<!doctype html>\n<html lang="{language()}"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">',
         f"<title>{escape(document.title)}</title><style>{_STYLE}</style></head><body>",
@@ -46,7 +47,8 @@ def write_html(document: Document, file: BinaryIO) -> None:
     with styled():
         for n, (title, blocks) in enumerate(sections, 1):
             parts += [f'<section id="s{n}"><h2>{escape(title)}</h2>', *(_block(*one) for one in blocks), "</section>"]
-    parts.append(f"</main><footer>Made with {escape(document.software)}.</footer></body></html>\n")
+    made = _("Made with {software}.", software=document.software)
+    parts.append(f"</main><footer>{escape(made)}</footer></body></html>\n")
     file.write("\n".join(parts).encode(errors="replace"))
 
 

@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from stationd.messages import _
 from stationd.report.document import Block, Document, Plot, Table
 from stationd.report.drawing import DPI, height_of, place
 from stationd.studies.style import WIDTH, styled
@@ -102,7 +103,7 @@ class _Pages:
             for line in range(lines):
                 # A row stays in one piece unless it is very tall.
                 if self.need(_leading(_CELL) * (1 if line else min(lines, 10))):
-                    self.paragraph(f"{label} Continued.", _CAPTION)
+                    self.paragraph(_("{label} Continued.", label=label), _CAPTION)
                     write_head()
                 write(cells, line)
             self.y -= 0.015

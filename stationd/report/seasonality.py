@@ -1,11 +1,13 @@
 """The yearly course of the diffuse fraction, and its spectrum."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stationd.report.document import Blocks, Plot, counted
+from stationd.messages import _, joined, ngettext
+from stationd.report.document import Blocks, Plot, not_shown
 from stationd.report.drawing import date_axis
 from stationd.report.survey import Survey
 from stationd.series import Array
@@ -54,49 +56,84 @@ def seasonality(kd: Array) -> Seasonality:
 
 
 def verdict(found: Seasonality) -> str:
-    record = f"The record has Kd for {counted(found.months, 'month')}, with a mean of {found.mean:.3f}."
+    record = ngettext(
+        "The record has Kd for {count} month, with a mean of {mean:.3f}.",
+        "The record has Kd for {count} months, with a mean of {mean:.3f}.",
+        found.months,
+        mean=found.mean,
+    )
+    return joined(" ", [record, *_spectrum_verdict(found)])
+
+
+def _spectrum_verdict(found: Seasonality) -> Iterator[str]:
     if np.isfinite(found.smooth).sum() < LEAST_MONTHS:
-        needs = f"{LEAST_MONTHS} three-month averages; a yearly cycle needs {12 * CYCLES} months"
-        return f"{record} It is too short for a spectrum, which needs {needs}."
+        yield _(
+            "It is too short for a spectrum, which needs {least} three-month averages; "
+            "a yearly cycle needs {months} months.",
+            least=LEAST_MONTHS,
+            months=12 * CYCLES,
+        )
+        return
     if not len(found.periods):
-        return f"{record} It does not vary, so it has no spectrum."
-    text = f"{record} The strongest period is {found.strongest:.1f} months."
+        yield _("It does not vary, so it has no spectrum.")
+        return
+    yield _("The strongest period is {months:.1f} months.", months=found.strongest)
     if found.months < (needed := round(CYCLES * found.strongest)):
-        return f"{text} The record is too short to support it: {CYCLES} cycles take {needed} months."
-    text += f" The record holds {found.months / found.strongest:.1f} such cycles."
-    return text + (" It is too short to show a yearly one." if found.months < 12 * CYCLES else "")
+        yield _(
+            "The record is too short to support it: {cycles} cycles take {months} months.", cycles=CYCLES, months=needed
+        )
+        return
+    yield _("The record holds {cycles:.1f} such cycles.", cycles=found.months / found.strongest)
+    if found.months < 12 * CYCLES:
+        yield _("It is too short to show a yearly one.")
 
 
 def section(survey: Survey) -> Blocks:
     months = survey.months
     if np.isnan(months.kd).all():
-        short = "the record is too short, as no month has Kd on two thirds of its days"
-        yield f"Not shown: {survey.lacks('ghi', 'dhi') or short}."
+        short = _("the record is too short, as no month has Kd on two thirds of its days")
+        yield not_shown(survey.lacks("ghi", "dhi") or short)
         return
     found = seasonality(months.kd)
     yield verdict(found)
 
     def course(axes: Any) -> None:
         middle, few = months.dates[:-1] + 15, len(months.kd) < 60
-        axes.bar(middle, np.nan_to_num(found.anomaly), 25 if few else 31, color=SKY, label="Month")
-        axes.plot(middle, found.smooth, color="black", marker="o" * few, lw=1.2 if few else 0.7, label="Three months")
+        axes.bar(middle, np.nan_to_num(found.anomaly), 25 if few else 31, color=SKY, label=_("Month"))
+        axes.plot(
+            middle, found.smooth, color="black", marker="o" * few, lw=1.2 if few else 0.7, label=_("Three months")
+        )
         axes.axhline(0, color="black", linewidth=0.6)
-        axes.set(ylabel="Kd less its mean")
+        axes.set(ylabel=_("Kd less its mean"))
         date_axis(axes, months.dates)
 
     def spectrum(axes: Any) -> None:
         longest = found.periods.max()
         axes.plot(found.periods, found.amplitude, color=BLUE)
-        axes.axvline(found.strongest, color=RED, linestyle="--", lw=0.8, label=f"{found.strongest:.1f} months")
+        axes.axvline(
+            found.strongest, color=RED, linestyle="--", lw=0.8, label=_("{months:.1f} months", months=found.strongest)
+        )
         if found.months / CYCLES < longest:
-            axes.axvspan(found.months / CYCLES, longest, color="0.5", alpha=0.16, lw=0, label=f"Under {CYCLES} cycles")
-        axes.set(xscale="log", xlabel="Period (months)", ylabel="Amplitude of Kd", xlim=(2, longest), ylim=(0, None))
+            axes.axvspan(
+                found.months / CYCLES,
+                longest,
+                color="0.5",
+                alpha=0.16,
+                lw=0,
+                label=_("Under {cycles} cycles", cycles=CYCLES),
+            )
+        axes.set(
+            xscale="log", xlabel=_("Period (months)"), ylabel=_("Amplitude of Kd"), xlim=(2, longest), ylim=(0, None)
+        )
         ticks = [tick for tick in (2, 3, 4, 6, 12, 24, 60, 120, 240, 480) if tick <= longest]
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
 
     if found.months >= 3:
-        caption = "Monthly Kd less its overall mean, and the centred three-month average. A month's Kd is a ratio of "
-        yield Plot(f"{caption}sums, and needs two thirds of its days.", course, keys=2, left=0.75)
+        caption = _(
+            "Monthly Kd less its overall mean, and the centred three-month average. A month's Kd is a ratio of "
+            "sums, and needs two thirds of its days."
+        )
+        yield Plot(caption, course, keys=2, left=0.75)
     if len(found.periods):
-        yield Plot("Amplitude spectrum of the three-month average.", spectrum, keys=2, left=0.75)
+        yield Plot(_("Amplitude spectrum of the three-month average."), spectrum, keys=2, left=0.75)

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from stationd.config import IRRADIANCES, Channel, Station
+from stationd.config import Channel, Station
 from stationd.flags import flag_names
+from stationd.messages import _, translate
 from stationd.periods import DAY, HOUR, local
+from stationd.quantities import QUANTITIES
 from stationd.radiometry import quality
 from stationd.radiometry.arrays import ratio
 from stationd.radiometry.sun import Sun, clearness, sun_at
@@ -16,7 +18,7 @@ from stationd.series import Array, Ints, Mask, Series
 from stationd.storage.logbook import Gap
 from stationd.studies.tally import Tally, Thinned
 
-SOLAR = (*IRRADIANCES, "sunshine")
+SOLAR = tuple(name for name, quantity in QUANTITIES.items() if quantity.follows)
 MIN_ELEVATION = 10
 """In degrees. Under it, cosine errors swamp Kt and Kd."""
 KD_EDGES = np.arange(23) / 20
@@ -156,7 +158,12 @@ class Gaps:
             shift = gap.step if instrument and instrument.is_logger else 0  # a record is stamped with its end
             first, last = max(gap.start_time - shift, start), min(gap.end_time - shift, end)
             if last > first:
-                self._note(gap.channel or f"all of {gap.instrument}", gap.cause, np.array([first]), np.array([last]))
+                self._note(
+                    gap.channel or _("all of {instrument}", instrument=gap.instrument),
+                    translate(gap.cause),
+                    np.array([first]),
+                    np.array([last]),
+                )
                 for channel in station.channels_of(gap.instrument):
                     known[channel.name] += [(first, last)] if gap.channel in ("", channel.name) else []
         self._known = {name: np.sort(np.array(spans, np.int64).reshape(-1, 2), axis=0) for name, spans in known.items()}
@@ -181,7 +188,7 @@ class Gaps:
             # Years without data need not be integrated hour by hour to know that they were not one night.
             wanted &= sun_at(self.station.site, last, np.minimum(last - first, 366 * DAY)).horizontal > _DARK
         polled = self.station.instruments[str(channel.instrument)].polled
-        cause = "no cause was recorded" if polled else "no reading in the imported files"
+        cause = _("no cause was recorded") if polled else _("no reading in the imported files")
         if wanted.any():
             self._note(channel.name, cause, first[wanted], last[wanted])
 

@@ -1,7 +1,7 @@
 """Reads a period a few days at a time, and keeps only sums and one figure a day."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,10 +10,12 @@ import numpy as np
 
 from stationd.archive import Archive
 from stationd.archive.archive import block_seconds
+from stationd.archive.configuration import entries_of
 from stationd.archive.reprocess import stale_warning
 from stationd.config import Station
 from stationd.errors import StationdError
 from stationd.flags import UNUSABLE, Flag
+from stationd.messages import _
 from stationd.periods import DAY, HOUR, MONTH, edges, local
 from stationd.processing.matching import match, same_times
 from stationd.processing.means import Means, means, periods_between
@@ -22,11 +24,15 @@ from stationd.radiometry.arrays import ratio
 from stationd.radiometry.sky import SCHEMES, sky_class
 from stationd.radiometry.sun import clearness, sun_at
 from stationd.report.document import moment
+from stationd.report.quality_sums import Sheet
+from stationd.report.screened import Screened
 from stationd.report.sums import Bins, Closure, Counts, Gaps, HeatMap, Plane, high_sun
-from stationd.results.aggregate import indices
+from stationd.results.aggregate import aggregate_all, indices, wind_speed
 from stationd.series import Array, Series, Timed
+from stationd.studies.faults import Faults
 from stationd.studies.pairing import Selection
 from stationd.studies.roles import best
+from stationd.studies.wording import either
 
 FLAGGED = int(UNUSABLE | Flag.RARE | Flag.CLOSURE | Flag.DIFFUSE_RATIO | Flag.K_INDEX)
 """The flags that mark a point in the Kt-Kd plane."""
@@ -65,10 +71,18 @@ def dates_of(periods: Timed, station: Station) -> Any:
 class Survey:
     """Everything that a report says about the data. `survey` fills it."""
 
-    def __init__(self, archive: Archive, start: int, end: int, exclude: int, scheme: str) -> None:
+    def __init__(
+        self, archive: Archive, start: int, end: int, exclude: int, scheme: str, faults: Faults | None = None
+    ) -> None:
         self.station = station = archive.station
         self.start, self.end, self.exclude, self.scheme = start, end, exclude, scheme
         self.stale = stale_warning(archive, (), start, end)
+        self.faults = faults or Faults(archive, start, end, keep=True)
+        with archive.store.transaction() as tx:
+            self.logbook = entries_of(tx).read(start, end)
+        self.quality = Sheet(archive, start, end)
+        self.monthly: dict[str, Means] = {}
+        """The channels that the sections on sunlight do not show, by month."""
         self.solar = {kind: name for kind in (*COMPONENTS, "sunshine") if (name := best(station, kind))}
         """The channel that stands for each quantity."""
         self.every = max(DAY, station.interval(next(iter(self.solar.values() or station.channels))))
@@ -86,6 +100,14 @@ class Survey:
         self._means: dict[str, list[Means]] = {name: [] for name in station.channels}
         self._indices: list[Array] = []
 
+    def label(self, name: str) -> str:
+        """What people call a channel. Any other name stays as it is."""
+        return (self.station.channels[name].label or name) if name in self.station.channels else name
+
+    def stale_note(self) -> Iterator[str]:
+        if self.stale:
+            yield _("Warning: {text}.", text=self.stale.replace("`", ""))
+
     def interval(self, *kinds: str) -> int:
         """That of the slowest of these quantities; a month if one is absent."""
         return max(self.station.interval(self.solar[kind]) if kind in self.solar else MONTH for kind in kinds)
@@ -93,9 +115,9 @@ class Survey:
     def lacks(self, *kinds: str) -> str:
         """Why these quantities are not all at hand as measurements; empty if they are."""
         if absent := [kind for kind in kinds if kind not in self.solar]:
-            return f"the station has no {' or '.join(absent)} channel"
+            return _("the station has no {quantity} channel", quantity=either(absent))
         if modelled := [self.solar[kind] for kind in kinds if estimated(self.station, self.solar[kind])]:
-            return f"{modelled[0]} is estimated by a model, not measured"
+            return _("{channel} is estimated by a model, not measured", channel=self.label(modelled[0]))
         return ""
 
     @property
@@ -103,8 +125,11 @@ class Survey:
         if reason := self.lacks(*COMPONENTS):
             return reason
         if derived := [self.solar[kind] for kind in COMPONENTS if self.station.channels[self.solar[kind]].derive]:
-            return f"{derived[0]} is computed from other channels, so it is no independent check"
-        return "means over more than an hour have no one zenith angle" if self.interval(*COMPONENTS) > HOUR else ""
+            return _(
+                "{channel} is computed from other channels, so it is no independent check",
+                channel=self.label(derived[0]),
+            )
+        return _("means over more than an hour have no one zenith angle") if self.interval(*COMPONENTS) > HOUR else ""
 
     def add(self, archive: Archive, first: int, last: int) -> None:
         """Take in whole days, or whole months if a channel is monthly."""
@@ -114,7 +139,10 @@ class Survey:
         for name, channel in station.channels.items():
             every = max(self.every, station.interval(name))
             periods = periods_between(edges(*bounds, every, station.zone))
-            self._means[name].append(means(found[name], usable[name], periods, station.site, channel.quantity))
+            speed = wind_speed(archive, name, found[name], self.exclude)
+            self._means[name].append(
+                means(found[name], usable[name], periods, station.site, channel.quantity, speed=speed)
+            )
             self.counts[name].add(found[name], usable[name])
             if not channel.derive:
                 self.gaps.add(channel, found[name])
@@ -160,7 +188,7 @@ class Survey:
                 none = np.zeros(len(hours), bool)
                 plane.add(g, d, sun_at(station.site, hours.time, hours.span), none, ~none)
         if not self.closure_lacks:
-            above, (g, d, b), _ = paired(COMPONENTS)
+            above, (g, d, b), flags = paired(COMPONENTS)
             self.closure.add(g, d, b, above)
 
     @property
@@ -180,13 +208,13 @@ class Survey:
     @cached_property
     def days(self) -> Totals:
         periods = periods_between(edges(self.start, self.end, self.every, self.station.zone))
-        levels = {kind: self.means[name].whole for kind, name in self._in_step.items() if kind in COMPONENTS}
-        levels["h0"] = sun_at(self.station.site, periods.time, periods.span).horizontal
-        hours = periods.span / HOUR if self.every == DAY else 24
+        totals = {kind: self.means[name].wh_m2 for kind, name in self._in_step.items() if kind in COMPONENTS}
+        totals["h0"] = sun_at(self.station.site, periods.time, periods.span).horizontal * periods.span / HOUR
+        length = 1 if self.every == DAY else periods.span / DAY
         kt, kd, s = np.hstack(self._indices) if self._indices else np.full((3, len(periods)), np.nan)
         return Totals(
             dates_of(periods, self.station),
-            {kind: level * hours / 1000 for kind, level in levels.items()},
+            {kind: total / length / 1000 for kind, total in totals.items()},
             kt,
             kd * np.nan if self.lacks("ghi", "dhi") else kd,
             s,
@@ -213,17 +241,22 @@ class Survey:
 
 def survey(archive: Archive, selection: Selection, scheme: str = "iqbal") -> Survey:
     station = archive.station
-    found = Survey(archive, *_period(archive, selection), selection.exclude, scheme)
+    found = Survey(archive, *_period(archive, selection), selection.exclude, scheme, selection.faults)
+    screened = Screened(archive, found.faults)
+    found.faults.count()
     whole = max(DAY, *map(station.interval, station.channels))
     at = found.start
     while at < found.end:
         until = min(at + min(block_seconds(station, station.channels), 366 * DAY), found.end)
         first, at = edges(at, until, whole, station.zone)[[0, -1]].tolist()
-        found.add(archive, first, at)
+        found.add(screened, first, at)
         selection.progress(min((at - found.start) / (found.end - found.start), 1))
     for channel in station.channels.values():
         if not channel.derive:
             found.gaps.close(channel, found.end)
+    shown = (*COMPONENTS, "sunshine")
+    if others := [name for name, one in station.channels.items() if one.quantity not in shown and not one.derive]:
+        found.monthly = aggregate_all(screened, others, found.start, found.end, MONTH, exclude=found.exclude)
     return found
 
 
@@ -232,11 +265,20 @@ def _period(archive: Archive, selection: Selection) -> tuple[int, int]:
     station, names = archive.station, archive.station.channels
     extent = archive.extent(names)
     if extent is None:
-        raise StationdError(f"{station.name} has no data yet. `stationd run` or `stationd import` stores some")
+        raise StationdError(
+            _("{station} has no data yet. `stationd run` or `stationd import` stores some", station=station.name)
+        )
     opening = next(archive.blocks(names, selection.start, selection.end), None)
     if opening is None:
         first, last = (moment(bound, station.zone) for bound in extent)
-        raise StationdError(f"{station.name} has no data in this period. Its data lie between {first} and {last}")
+        raise StationdError(
+            _(
+                "{station} has no data in this period. Its data lie between {first} and {last}",
+                station=station.name,
+                first=first,
+                last=last,
+            )
+        )
 
     def covered(name: str, sample: Timed) -> tuple[int, int]:
         # A day's total by another clock overhangs the local day that it counts in.

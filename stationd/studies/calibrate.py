@@ -9,6 +9,7 @@ import numpy as np
 from stationd.archive import Archive
 from stationd.config import IRRADIANCES, Channel, Station
 from stationd.errors import UsageError
+from stationd.messages import _, joined, translate
 from stationd.periods import iso
 from stationd.studies import roles
 from stationd.studies.calibration_entry import new_entry, sensitivity_of
@@ -16,11 +17,13 @@ from stationd.studies.calibration_sums import SHOWN, SKY, Sums, signal_dimension
 from stationd.studies.chart import Chart
 from stationd.studies.pairing import Selection
 from stationd.studies.tally import quotient
+from stationd.studies.wording import figure, sky_name
 
 VOLTMETER, OHMMETER = 0.004, 0.008
 """Uncertainties in per cent, as Victoria (2008) takes them for the 34970A."""
 CLEAR_KT = 0.7
 LISTED_DAYS = 10
+WIDE_SCATTER = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Calibrated:
     uncertainty: float
     uncertainty_percent: float
     budget: dict[str, float]
-    """The parts of the uncertainty in per cent, which add in quadrature."""
+    """The instruments' parts of the uncertainty in per cent. They and `scatter_percent` add in quadrature."""
     entry_sensitivity: float
     """The one to paste: with it, the two channels agree after the corrections in `downstream`."""
     downstream: list[str]
@@ -57,6 +60,9 @@ class Calibrated:
     placement: str
     warnings: list[str]
     chart: Chart
+    scatter_percent: float = math.nan
+    """The standard deviation of the ratio between series of 20 minutes, after the corrections in `downstream`."""
+    series: int = 0
 
     def summary(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "chart"}
@@ -73,8 +79,12 @@ def calibrate(
     station, reference = roles.with_reference(archive.station, channel, reference)
     own, other = station.channels[channel], station.channels[reference]
     _check_pair(station, own, other)
+    if selection.faults:
+        selection.faults.spare_wrong_scale(channel)
+        # Beside a global reference, a diffuse sensor is meant to be without its shade.
+        selection.faults.spare(channel, lambda one: one.kind == "ring_slipped" and other.quantity != "dhi")
     dimension = signal_dimension(archive, own, selection)
-    scale, unit, _ = SHOWN[dimension]
+    scale, unit = SHOWN[dimension][:2]
     sums = sum_signals(archive, station, own, other, dimension, selection)
     raw = sums.raw.result
     sensitivity, entry = sums.raw.ratio, sums.corrected.ratio * sums.sensitivity
@@ -85,7 +95,7 @@ def calibrate(
         (c.shunt for c in reversed(earlier) if c.shunt and previous and c.serial in (previous.serial, None)), 0
     )
     budget = _budget(other, first, last, dimension, bool(shunt), reference_uncertainty)
-    percent = math.hypot(*budget.values())
+    percent = math.hypot(*budget.values(), np.nan_to_num(sums.scatter.percent))
     slope = quotient(sums.raw.spread[0, 1], sums.raw.spread[1, 1] * sums.raw.varies[1])
     regression = {"slope": slope, "offset": quotient(sums.raw.means[0], slope) - sums.raw.means[1], "r2": raw.cc**2}
     before = sensitivity_of(own, previous, dimension) * scale
@@ -103,7 +113,7 @@ def calibrate(
         budget=budget,
         entry_sensitivity=entry,
         downstream=[
-            f"{step.method.name} on {one.name}"
+            translate(_("{method} on {channel}", method=step.method.name, channel=one.name), "en")
             for one in (sums.trial, other)
             for step in one.corrections
             if step.bounds[0] <= last and step.bounds[1] > first
@@ -120,6 +130,8 @@ def calibrate(
         placement=placement,
         warnings=roles.cautions(station, channel, reference, sums.flagged),
         chart=_chart(channel, reference, dimension, sums, slope, percent),
+        scatter_percent=sums.scatter.percent,
+        series=sums.scatter.series,
     )
     result.warnings.extend(_doubts(result, own, other, first, last))
     return result
@@ -129,11 +141,19 @@ def _check_pair(station: Station, own: Channel, other: Channel) -> None:
     roles.checked(station, own.name, "--channel", (*IRRADIANCES, "other"))
     roles.checked(station, other.name, "--reference", IRRADIANCES)
     if own.derive:
-        raise UsageError(f"--channel: {own.name} is derived, so it has no signal to calibrate")
+        raise UsageError(_("--channel: {name} is derived, so it has no signal to calibrate", name=own.name))
     if own.quantity != "other" and (own.quantity == "dni") != (other.quantity == "dni"):
-        raise UsageError(f"{own.name} measures {own.quantity} and {other.name} {other.quantity}: their light differs")
+        raise UsageError(
+            _("{name} measures {quantity} and {reference} {other}: their light differs", **_pair(own, other))
+        )
     if other.derive and roles.made_from(station, other.name, own.name):
-        raise UsageError(f"--reference: {other.name} is computed from {own.name}. Name an independent sensor")
+        raise UsageError(
+            _("--reference: {reference} is computed from {name}. Name an independent sensor", **_pair(own, other))
+        )
+
+
+def _pair(own: Channel, other: Channel) -> dict[str, str]:
+    return {"name": own.name, "quantity": own.quantity, "reference": other.name, "other": other.quantity}
 
 
 def _budget(
@@ -152,19 +172,42 @@ def _budget(
 
 
 def _doubts(result: Calibrated, own: Channel, other: Channel, first: int, last: int) -> list[str]:
-    slope = result.regression["slope"]
+    slope, scatter, pair = result.regression["slope"], result.scatter_percent, _pair(own, other)
     doubts = {
-        f"the period is not clear: its Kt is {result.kt:.2f}, not above {CLEAR_KT}. "
-        "--clearest lists the clearest days; choose one with --from and --to": result.kt <= CLEAR_KT,
-        "there is no global irradiance to tell whether the period was clear": math.isnan(result.kt),
-        f"{other.name} states no uncertainty, so the result has none. Add `uncertainty: 2%`, say, to its calibration, "
-        "or give --reference-uncertainty": math.isnan(result.uncertainty),
-        f"the regression's slope, {slope:.4g}, is over 2 % from the ratio of sums. Look for an offset, a tilt or a "
-        "shadow with --plot": abs(slope / result.sensitivity - 1) > 0.02,
-        f"{own.name} measures {own.quantity} and {other.name} {other.quantity}, so the ratio holds only if both were "
-        "level and had the same shade, or none": own.quantity not in (other.quantity, "other"),
-        f"another calibration of {own.name} starts within the period. If the sensor changed then, calibrate each part "
-        "by itself": any(c.start and first < c.start <= last for c in own.calibrations[1:]),
+        _(
+            "the period is not clear: its Kt is {kt:.2f}, not above {clear}. "
+            "--clearest lists the clearest days; choose one with --from and --to",
+            kt=result.kt,
+            clear=CLEAR_KT,
+        ): result.kt <= CLEAR_KT,
+        _("there is no global irradiance to tell whether the period was clear"): math.isnan(result.kt),
+        _(
+            "{reference} states no uncertainty, so the result has none. Add `uncertainty: 2%`, say, to its "
+            "calibration, or give --reference-uncertainty",
+            **pair,
+        ): math.isnan(result.uncertainty),
+        _(
+            "the regression's slope, {slope:.4g}, is over 2 % from the ratio of sums. Look for an offset, a tilt or a "
+            "shadow with --plot",
+            slope=slope,
+        ): abs(slope / result.sensitivity - 1) > 0.02,
+        _(
+            "{name} measures {quantity} and {reference} {other}, so the ratio holds only if both were "
+            "level and had the same shade, or none",
+            **pair,
+        ): own.quantity not in (other.quantity, "other"),
+        _(
+            "another calibration of {name} starts within the period. If the sensor changed then, calibrate each part "
+            "by itself",
+            **pair,
+        ): any(c.start and first < c.start <= last for c in own.calibrations[1:]),
+        _(
+            "the ratio scatters by {scatter:.1f} % between series. A steady, clear sky gives a better calibration",
+            scatter=scatter,
+        ): scatter > WIDE_SCATTER,
+        _(
+            "the period is too short or too dark to show the scatter between series, so the uncertainty is too low"
+        ): math.isnan(scatter),
     }
     return [text for text, holds in doubts.items() if holds]
 
@@ -175,18 +218,19 @@ def _chart(channel: str, reference: str, dimension: str, sums: Sums, slope: floa
     (signal, truth, sky), ratio = sums.points.columns, sums.raw.ratio
     ends = np.array([0, truth.max()])
     line = sums.raw.means[0] + slope * (ends - sums.raw.means[1])
-    margin = "" if math.isnan(percent) else f" ± {ratio * percent / 100:.2g}"
-    dates = " to ".join(dict.fromkeys(iso(time)[:10] for time in (sums.first, sums.last)))
-    groups = {name.replace("_", " "): sky == index for index, name in enumerate(SKY)}
+    margin = "" if math.isnan(percent) else f" ± {figure(ratio * percent / 100, '.2g')}"
+    dates = joined(" – ", dict.fromkeys(iso(time)[:10] for time in (sums.first, sums.last)))
+    groups = {sky_name(name): sky == index for index, name in enumerate(SKY)}
+    found = f"{figure(ratio, '.4g')}{margin} {translate(unit)}"
     return Chart(
-        title=f"Calibration of {channel} against {reference}",
-        caption=f"{ratio:.4g}{margin} {unit}; {sums.raw.samples:,} samples, {dates}",
+        title=_("Calibration of {channel} against {reference}", channel=channel, reference=reference),
+        caption=_("{result}; {count:,} samples, {dates}", result=found, count=sums.raw.samples, dates=dates),
         x_label=f"{reference} (W/m²)",
-        y_label=f"Signal of {channel} ({signal_unit})",
-        residual_label="Residual (W/m²)",
+        y_label=_("Signal of {channel} ({unit})", channel=channel, unit=signal_unit),
+        residual_label=_("Residual (W/m²)"),
         x=truth,
         y=signal * shown,
         residual=signal / ratio - truth,
-        groups=groups | {"samples": sky < 0},
-        curves={"ratio of sums": (ends, ends * ratio * shown), "regression": (ends, line * shown)},
+        groups=groups | {_("samples"): sky < 0},
+        curves={_("ratio of sums"): (ends, ends * ratio * shown), _("regression"): (ends, line * shown)},
     )

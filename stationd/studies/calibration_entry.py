@@ -5,6 +5,7 @@ from typing import Any
 
 from stationd.config import Calibration, Channel, Station
 from stationd.errors import UsageError
+from stationd.messages import _
 from stationd.periods import day_start, local
 from stationd.processing.calibration import CannotCalibrate, conversion, raw_unit
 from stationd.storage.points import EARLIEST
@@ -54,12 +55,13 @@ def new_entry(
     model = previous or next(iter(own.calibrations), None)
     entry["unit"] = model and model.unit
     if dimension == "current" and not (entry["unit"] or own.raw_unit):
-        raise UsageError(f"{own.name} is read as a current. Give the channel its unit, as in `unit: uA`")
+        raise UsageError(_("{name} is read as a current. Give the channel its unit, as in `unit: uA`", name=own.name))
     entry["uncertainty"] = None if math.isnan(percent) else f"{percent:.3g}%"
-    entry |= {"serial": model and model.serial, "note": f"against {reference}"}
+    entry |= {"serial": model and model.serial, "note": _("against {reference}", reference=reference)}
     line = f"      - {flow({key: value for key, value in entry.items() if value})}\n"
     if not own.calibrations:
-        return f"    calibrations:\n{line}", f"Add this to the channel {own.name}"
+        return f"    calibrations:\n{line}", _("Add this to the channel {name}", name=own.name)
     if later := [start for start in starts if start > first]:
-        return line, f"Add this to the calibrations of {own.name}, above that of {local(later[0], station.zone):%F}"
-    return line, f"Add this at the end of the calibrations of {own.name}"
+        day = f"{local(later[0], station.zone):%F}"
+        return line, _("Add this to the calibrations of {name}, above that of {day}", name=own.name, day=day)
+    return line, _("Add this at the end of the calibrations of {name}", name=own.name)

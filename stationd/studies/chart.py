@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from stationd.errors import UsageError
+from stationd.messages import _, translate
 from stationd.series import Array, Mask
-from stationd.studies.style import BLUE, GREEN, ORANGE, PINK, RED, WIDTH, styled
+from stationd.studies.style import BLUE, GREEN, ORANGE, PINK, RED, WIDTH, localise, styled
 
 FORMATS = (".png", ".pdf", ".svg")
 
@@ -36,9 +37,9 @@ class Chart:
 def check_format(path: Path) -> None:
     """Called before the work, so that a slip costs no time."""
     if path.suffix.lower() not in FORMATS:
-        raise UsageError(f"--plot: the name of {path} must end in {', '.join(FORMATS[:-1])} or {FORMATS[-1]}")
+        raise UsageError(_("--plot: the name of {path} must end in .png, .pdf or .svg", path=path))
     if not path.parent.is_dir():
-        raise UsageError(f"--plot: there is no folder {path.parent}")
+        raise UsageError(_("--plot: there is no folder {folder}", folder=path.parent))
 
 
 def draw(chart: Chart, path: Path) -> None:
@@ -69,6 +70,8 @@ def draw(chart: Chart, path: Path) -> None:
         figure.suptitle(chart.title, fontsize=10.5, wrap=True)
         above.set_title(chart.caption, fontsize=8, color="0.25", wrap=True)
         columns = len(keys) if sum(len(label) + 8 for label in keys) < 105 else 3
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
+        labels = [translate(label) for label in keys]
+        figure.legend(keys.values(), labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
         figure.align_ylabels()
+        localise(figure)
         figure.savefig(path, dpi=300)

@@ -9,15 +9,18 @@ import numpy as np
 from stationd.archive import Archive
 from stationd.config import IRRADIANCES, Station
 from stationd.errors import StationdError, UsageError
+from stationd.messages import N_, _
 from stationd.periods import HOUR
 from stationd.radiometry.sky import SCHEMES, sky_class
 from stationd.radiometry.statistics import Comparison
+from stationd.results.about import shown_unit
 from stationd.series import Array, Ints, Mask
 from stationd.studies import roles
 from stationd.studies.chart import Chart
 from stationd.studies.pairing import Piece, Selection, pieces
 from stationd.studies.tally import Tally, Thinned
 from stationd.studies.variants import corrections_yaml, shade_methods, swapped, with_corrections
+from stationd.studies.wording import fixed_name, sky_name
 
 MIN_SAMPLES = 3
 
@@ -88,10 +91,21 @@ def compare(
     station, reference = roles.with_reference(archive.station, channel, reference)
     own, other = station.channels[channel], station.channels[reference]
     if own.unit != other.unit and own.unit and other.unit:
-        raise UsageError(f"{channel} is in {own.unit} and {reference} in {other.unit}: they cannot be compared")
+        raise UsageError(
+            _(
+                "{channel} is in {unit} and {reference} in {other}: they cannot be compared",
+                channel=channel,
+                unit=own.unit,
+                reference=reference,
+                other=other.unit,
+            )
+        )
     scheme = scheme or ("lima" if max(map(station.interval, (channel, reference))) > HOUR else "iqbal")
     ghi = roles.sky_channel(station, channel, reference) if _solar(station, channel, reference) else None
-    labels = ["derived" if own.derive else "calibrated", *(step.method.name for step in own.corrections)]
+    labels = [
+        fixed_name(N_("derived") if own.derive else N_("calibrated")),
+        *(step.method.name for step in own.corrections),
+    ]
     stages = [
         _Trial(label, swapped(station, replace(own, corrections=own.corrections[:count])), scheme)
         for count, label in enumerate(labels)
@@ -117,10 +131,18 @@ def compare(
     if own.derive:
         warnings += roles.cautions(station, reference, channel, Counter())
     if own.quantity != other.quantity:
-        warnings.append(f"{channel} measures {own.quantity} and {reference} measures {other.quantity}")
+        warnings.append(
+            _(
+                "{channel} measures {quantity} and {reference} measures {other}",
+                channel=channel,
+                quantity=own.quantity,
+                reference=reference,
+                other=other.quantity,
+            )
+        )
     ranking = sorted((trial.result for trial in rivals), key=lambda method: method.overall.rmse)
     yaml = corrections_yaml(methods[ranking[0].name]) if ranking else None
-    unit = (own.unit or other.unit).replace("m2", "m²").replace("degC", "°C")
+    unit = shown_unit(own.unit or other.unit)
     chart = _chart(channel, reference, unit, scheme, final, points)
     return Compared(
         channel, reference, unit, scheme, [stage.result for stage in stages], ranking, yaml, warnings, chart
@@ -137,8 +159,13 @@ def agreement(archive: Archive, station: Station, channel: str, reference: str, 
 
 def too_few_pairs(channel: str, reference: str, count: int) -> StationdError:
     return StationdError(
-        f"too few data: {channel} and {reference} have {count} usable samples together in this period. "
-        "Check --from and --to, and see their flags with `stationd qc`"
+        _(
+            "too few data: {channel} and {reference} have {count} usable samples together in this period. "
+            "Check --from and --to, and see their flags with `stationd qc`",
+            channel=channel,
+            reference=reference,
+            count=count,
+        )
     )
 
 
@@ -154,20 +181,19 @@ def _pair(piece: Piece, channel: str, reference: str) -> tuple[Array, Array, Mas
 
 def _chart(channel: str, reference: str, unit: str, scheme: str, figures: Comparison, points: Thinned) -> Chart:
     value, truth, sky = points.columns
-    groups = {name.replace("_", " "): sky == index for index, name in enumerate(SCHEMES[scheme].names)}
+    groups = {sky_name(name): sky == index for index, name in enumerate(SCHEMES[scheme].names)}
     ends = np.array([truth.min(), truth.max()])
     in_unit = f" ({unit})" if unit else ""
+    errors = {"count": figures.samples, "mbe": figures.mbe, "rmse": figures.rmse, "unit": unit}
     return Chart(
-        title=f"{channel} against {reference}",
-        caption=f"{figures.samples:,} samples; MBE {figures.mbe:z.2f} {unit}, RMSE {figures.rmse:.2f} {unit}".replace(
-            "-", "−"
-        ),
+        title=_("{channel} against {reference}", channel=channel, reference=reference),
+        caption=_("{count:,} samples; MBE {mbe:z.2f} {unit}, RMSE {rmse:.2f} {unit}", **errors).replace("-", "−"),
         x_label=reference + in_unit,
         y_label=channel + in_unit,
-        residual_label=f"Difference{in_unit}",
+        residual_label=_("Difference") + in_unit,
         x=truth,
         y=value,
         residual=value - truth,
-        groups=groups if (sky >= 0).any() else {"samples": sky < 0},
-        curves={"1:1": (ends, ends), f"slope {figures.slope:.4f}": (ends, ends * figures.slope)},
+        groups=groups if (sky >= 0).any() else {_("samples"): sky < 0},
+        curves={"1:1": (ends, ends), _("slope {slope:.4f}", slope=figures.slope): (ends, ends * figures.slope)},
     )

@@ -9,18 +9,20 @@ import numpy as np
 
 from stationd.archive import Archive
 from stationd.archive.archive import block_seconds
+from stationd.archive.configuration import configured
 from stationd.archive.window import locate
 from stationd.config import Station
 from stationd.flags import BY_NAME
 from stationd.periods import DAY, HOUR, edges, local
-from stationd.processing.links import linked, reach
+from stationd.processing.links import linked, reach, with_needs
 from stationd.processing.matching import Match, match, same_times
 from stationd.processing.means import periods_between
+from stationd.processing.nights import spill
 from stationd.processing.pipeline import Trace, process
 from stationd.radiometry.sun import clearness, sun_at
 from stationd.series import Array, Ints, Mask, Readings, Timed
 from stationd.storage.points import Stored
-from stationd.studies.roles import with_needs
+from stationd.studies.faults import Faults
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Selection:
     min_elevation: float = 0.0
     """In degrees. It applies to instants and to means of up to an hour."""
     progress: Callable[[float], None] = lambda share: None
+    faults: Faults | None = None
+    """The findings to leave out. Without them, only what the operator has excluded is left out."""
 
     def period(self, archive: Archive, names: Collection[str]) -> tuple[int, int]:
         """The part of the period that holds readings of these channels; empty if there are none."""
@@ -82,7 +86,8 @@ class Piece:
     def under(self, variant: Station, name: str) -> Array:
         """What the channel's usable samples would be under another station file."""
         # Without primaries there are no tests between channels, whose flags are known already.
-        other = process(replace(variant, primaries={}), self.readings, with_needs(variant, [name]))[name]
+        variant = replace(variant, primaries={}, exclusions=self.station.exclusions, apart=self.station.apart)
+        other = process(variant, self.readings, with_needs(variant, [name]))[name]
         index, found = locate(other.time, self.series[name].time)
         values = np.full(len(found), np.nan)
         values[found] = other.value[index[found]]
@@ -114,21 +119,40 @@ def pieces(
 
     The times are those of the slowest of `paired`, or else the periods of `scale` seconds.
     """
-    names = linked(station, [*paired, *filter(None, also)])
+    used = [*paired, *filter(None, also)]
+    names = linked(station, used)
     measured = [name for name in names if not station.channels[name].derive]
     start, end = selection.period(archive, with_needs(station, paired).intersection(measured))
-    with archive.store.transaction() as tx:
-        longest = tx.catalog.longest_steps()
-    margin = reach(station, names, longest) + HOUR
-    whole = max(DAY, scale or 0, *(step.scale or 0 for name in names for step in station.channels[name].steps))
+    if selection.faults:
+        station = selection.faults.screen(station, with_needs(station, used))
     at = start
     while at < end:
         until = min(at + block_seconds(station, measured), end)
-        first, last = edges(at, until, whole, station.zone)[[0, -1]].tolist()
-        blocks = list(archive.stored_blocks(measured, first - margin, last + margin))
-        if blocks:
-            readings = dict.fromkeys(names, Stored.empty())
-            readings |= {name: Stored.join([block.pop(name) for block in blocks]).measured for name in measured}
-            yield Piece(station, readings, station.slowest(paired), (at, min(last, end)), selection, scale)
+        first, last = edges(at, until, max(whole_period(station, names), scale or 0), station.zone)[[0, -1]].tolist()
+        if found := readings_around(archive, station, names, first, last):
+            yield Piece(*found, station.slowest(paired), (at, min(last, end)), selection, scale)
         at = last
         selection.progress(min((at - start) / (end - start), 1))
+
+
+def whole_period(station: Station, names: Collection[str]) -> int:
+    """A day, or a month if one of these channels is derived from monthly means."""
+    return max([DAY, *(step.scale or 0 for name in names for step in station.channels[name].steps)])
+
+
+def readings_around(
+    archive: Archive, station: Station, names: Collection[str], start: int, end: int
+) -> tuple[Station, dict[str, Readings]] | None:
+    """What `process` needs to remake linked channels over whole periods: the station with its logbook, and readings.
+
+    Where a correction learns from the night, they hold whole solar days. What the archive has learnt would not do,
+    as a study tries other calibrations and exclusions.
+    """
+    measured = [name for name in names if not station.channels[name].derive]
+    with archive.store.transaction() as tx:
+        margin = reach(station, names, tx.catalog.longest_steps()) + HOUR + spill(station)
+        station = configured(tx, station, start - margin, end + margin)
+    if not (blocks := list(archive.stored_blocks(measured, start - margin, end + margin))):
+        return None
+    readings: dict[str, Readings] = dict.fromkeys(names, Stored.empty())
+    return station, readings | {name: Stored.join([block.pop(name) for block in blocks]).measured for name in measured}

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from stationd.messages import decimal
+
 WIDTH = 6.3
 """In inches: 16 cm, the text block of an A4 page."""
 
@@ -37,3 +39,20 @@ def styled() -> Iterator[None]:
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+def localise(figure: Any) -> None:
+    """Give the numbers on every axis the language's decimal mark. Call it once the figure is drawn."""
+    from matplotlib.axis import Axis
+    from matplotlib.ticker import ScalarFormatter
+
+    class Local(ScalarFormatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            return decimal(super().__call__(x, pos))
+
+    for axes in figure.axes:
+        for one in (axes, *axes.child_axes):
+            axis: Axis
+            for axis in (one.xaxis, one.yaxis):
+                if type(axis.get_major_formatter()) is ScalarFormatter:
+                    axis.set_major_formatter(Local())

@@ -8,9 +8,12 @@ from typing import Any
 
 from stationd.config import Channel, Station, station_from_recipe
 from stationd.config.model import RING_METHODS
+from stationd.messages import N_
+from stationd.studies.wording import fixed_name
 
 Entry = Mapping[str, Any]
 
+UNCORRECTED = fixed_name(N_("uncorrected"))
 FACTOR_METHODS = ("meo_air_mass", "ball_sky", "ball_kt")
 """Empirical factors for the bright sky around the sun."""
 SHADE_METHODS = (*RING_METHODS, *FACTOR_METHODS, "silicon_diffuse")
@@ -37,7 +40,7 @@ def shade_methods(station: Station, name: str, ghi: str | None) -> dict[str, lis
     """The channel's corrections under each published way to make up for its ring, or else for a ball."""
     channel = station.channels[name]
     sensor = [step.typed for step in channel.corrections if step.method.name not in SHADE_METHODS]
-    ways: dict[str, list[Entry]] = {"uncorrected": []}
+    ways: dict[str, list[Entry]] = {UNCORRECTED: []}
     if channel.ring:
         keys = ("mount", "width", "radius", "diameter")
         ring = {"method": "ring"} | {key: channel.ring.typed[key] for key in keys if key in channel.ring.typed}

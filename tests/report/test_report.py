@@ -64,7 +64,7 @@ def pdf_text(path):
 @pytest.mark.browser
 def test_page_stands_alone_and_keeps_text_as_text(written, visit):  # noqa: F811
     page = visit((written / "everything.html").as_uri(), **PHONE)
-    assert page.locator("h2").count() == 12
+    assert page.locator("h2").count() == 17
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == 16
     assert all(widths)

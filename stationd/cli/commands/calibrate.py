@@ -4,10 +4,17 @@ from typing import Annotated, Any
 import typer
 
 from stationd.cli.common import STUDY, Config, From, Json, To, number, print_table
-from stationd.cli.studies import Elevation, Exclude, Plot, Reference, conclude, print_snippet, study
+from stationd.cli.studies import Elevation, Exclude, KeepFaults, Plot, Reference, conclude, print_snippet, study
 from stationd.errors import UsageError
+from stationd.messages import N_, _, decimal, joined, translate
 
 PANEL = STUDY
+_PARTS = {
+    "reference_sensitivity": N_("reference sensitivity"),
+    "reference_voltmeter": N_("reference voltmeter"),
+    "voltmeter": N_("voltmeter"),
+    "ohmmeter": N_("ohmmeter"),
+}
 
 
 def command(
@@ -24,18 +31,19 @@ def command(
     exclude: Exclude = None,
     plot: Plot = None,
     json: Json = False,
+    keep_faults: KeepFaults = False,
 ) -> None:
     """Find a sensor's sensitivity from its raw signal beside a reference, and print the entry to add."""
     from stationd.studies.calibrate import calibrate
 
     percent = None if reference_uncertainty is None else _percent(reference_uncertainty)
-    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
+    with study(config, start, end, exclude, min_elevation, plot, keep_faults) as (archive, selection):
         result = calibrate(archive, channel, reference, selection, percent)
     if clearest:
         listing = {"unit": result.unit, "clearest_days": result.clearest_days, "warnings": []}
-        conclude(listing, result.chart, plot, json, _show_days)
+        conclude(listing, result.chart, plot, json, _show_days, selection.faults)
     else:
-        conclude(result.summary(), result.chart, plot, json, _show)
+        conclude(result.summary(), result.chart, plot, json, _show, selection.faults)
 
 
 def _percent(typed: str) -> float:
@@ -46,20 +54,20 @@ def _percent(typed: str) -> float:
     except ValueError:
         value, rest = math.nan, ""
     if not 0 <= value < 100 or rest not in ("%", "") or (not rest and 0 < value < 0.5):
-        raise UsageError(f'--reference-uncertainty: write "{typed}" as a percentage, as in 2%')
+        raise UsageError(_('--reference-uncertainty: write "{given}" as a percentage, as in 2%', given=typed))
     return value
 
 
 def _show_days(result: dict[str, Any]) -> None:
     print_table(
-        ["date", ">Kt", ">clear samples", ">daylight covered", f">{result['unit']}"],
+        [_("date"), ">Kt", ">" + _("clear samples"), ">" + _("daylight covered"), ">" + translate(result["unit"])],
         [
             (
                 d["date"],
                 number(d["kt"], 3),
                 f"{d['clear_share']:.0%}",
                 f"{d['coverage']:.0%}",
-                f"{d['sensitivity']:.5g}",
+                decimal(f"{d['sensitivity']:.5g}"),
             )
             for d in result["clearest_days"]
         ],
@@ -67,34 +75,40 @@ def _show_days(result: dict[str, Any]) -> None:
 
 
 def _show(result: dict[str, Any]) -> None:
-    unit, line = result["unit"], result["regression"]
-    margin = "" if math.isnan(result["uncertainty"]) else f" ± {result['uncertainty']:.2g}"
-    print(f"{result['channel']} against {result['reference']}: {result['sensitivity']:.4g}{margin} {unit}")
-    print(f"The ratio of sums of {result['samples']:,} raw daytime samples, {result['first']} to {result['last']}.\n")
-    shares = ", ".join(f"{share:.0%} {sky.replace('_', ' ')}" for sky, share in result["sky_shares"].items())
+    from stationd.studies.wording import figure, sky_name
+
+    unit, line = translate(result["unit"]), result["regression"]
+    margin = "" if math.isnan(result["uncertainty"]) else f" ± {figure(result['uncertainty'], '.2g')}"
+    found = f"{figure(result['sensitivity'], '.4g')}{margin} {unit}"
+    print(_("{channel} against {reference}: {result}", result=found, **result))
+    print(_("The ratio of sums of {samples:,} raw daytime samples, {first} to {last}.", **result), end="\n\n")
+    shares = ", ".join(f"{share:.0%} {sky_name(sky)}" for sky, share in result["sky_shares"].items())
     rows = [
         (
-            "regression",
+            _("regression"),
             line["slope"],
-            f"{line['slope']:.4g} {unit}, offset {line['offset']:+z.1f} W/m², r² {line['r2']:.5f}",
+            _("{slope:.4g} {unit}, offset {offset:+z.1f} W/m², r² {r2:.5f}", unit=unit, **line),
         ),
-        ("sky", result["kt"], f"Kt {result['kt']:.3f}; {shares}"),
-        ("mean temperature", result["mean_temperature"], f"{result['mean_temperature']:.1f} °C"),
-        ("for the entry", result["entry_sensitivity"], f"{result['entry_sensitivity']:.5g} {unit}"),
-        ("as a current", result["current_output"], f"{result['current_output']:.1f} µA/(1000 W/m²)"),
-        ("change", result["previous"], f"{result['change_percent']:+z.2f} % from {result['previous']:.5g} {unit}"),
+        (_("sky"), result["kt"], f"Kt {number(result['kt'], 3)}; {shares}"),
+        (_("mean temperature"), result["mean_temperature"], f"{number(result['mean_temperature'])} °C"),
+        (_("for the entry"), result["entry_sensitivity"], f"{figure(result['entry_sensitivity'], '.5g')} {unit}"),
+        (_("as a current"), result["current_output"], f"{number(result['current_output'])} µA/(1000 W/m²)"),
+        (_("change"), result["previous"], _("{change_percent:+z.2f} % from {previous:.5g} {unit}", **result)),
     ]
+    width = max(len(row[0]) for row in rows) + 2
     for name, known, text in rows:
         if not math.isnan(known):
-            print(f"{name:<18}{text}")
+            print(f"{name:<{width}}{text}")
     if result["downstream"]:
-        print(
-            f"\nThe raw ratio includes the errors that corrections undo ({', '.join(result['downstream'])}).\n"
-            "The entry's sensitivity leaves them out, so that they are not corrected twice."
+        note = _(
+            "The raw ratio includes the errors that corrections undo ({corrections}).\n"
+            "The entry's sensitivity leaves them out, so that they are not corrected twice.",
+            corrections=joined(", ", result["downstream"]),
         )
+        print(f"\n{note}")
     print()
-    budget = result["budget"] | {"in quadrature": result["uncertainty_percent"]}
-    print_table(
-        ["uncertainty", ">%"], [(part.replace("_", " "), number(size, 3) or "unknown") for part, size in budget.items()]
-    )
+    budget = {_(_PARTS[part]): size for part, size in result["budget"].items()}
+    budget[_("scatter between {series} series", **result)] = result["scatter_percent"]
+    budget[_("in quadrature")] = result["uncertainty_percent"]
+    print_table([_("uncertainty"), ">%"], [(part, number(size, 3) or _("not known")) for part, size in budget.items()])
     print_snippet(result["placement"], result["yaml"])

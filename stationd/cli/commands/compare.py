@@ -9,6 +9,7 @@ from stationd.cli.common import STUDY, Config, From, Json, To, number
 from stationd.cli.studies import (
     Elevation,
     Exclude,
+    KeepFaults,
     Plot,
     Reference,
     Scheme,
@@ -18,6 +19,7 @@ from stationd.cli.studies import (
     scheme_named,
     study,
 )
+from stationd.messages import _
 
 PANEL = STUDY
 
@@ -33,34 +35,42 @@ def command(
     exclude: Exclude = None,
     plot: Plot = None,
     json: Json = False,
+    keep_faults: KeepFaults = False,
 ) -> None:
     """Compare a channel with a reference: by sky class, after each correction, and under each ring method."""
     from stationd.studies.compare import compare
 
-    with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
+    with study(config, start, end, exclude, min_elevation, plot, keep_faults) as (archive, selection):
         result = compare(archive, channel, reference, selection, scheme_named(scheme))
-    conclude(result.summary(), result.chart, plot, json, _show)
+    conclude(result.summary(), result.chart, plot, json, _show, selection.faults)
 
 
 def _show(result: dict[str, Any]) -> None:
-    unit = f", in {result['unit']}" if result["unit"] else ""
-    print(f"{result['channel']} less {result['reference']}{unit}")
-    skies = [{"name": sky.replace("_", " "), **figures} for sky, figures in result["by_sky"].items()]
-    title = f"As corrected, and by {result['scheme']} sky class" if skies else "As corrected"
-    print_scores(title, [{**result, "name": "all"}, *skies], 2)
+    from stationd.studies.wording import sky_name
+
+    print(
+        _("{channel} less {reference}, in {unit}", **result)
+        if result["unit"]
+        else _("{channel} less {reference}", **result)
+    )
+    skies = [{"name": sky_name(sky), **figures} for sky, figures in result["by_sky"].items()]
+    title = _("As corrected, and by {scheme} sky class", **result) if skies else _("As corrected")
+    print_scores(title, [{**result, "name": _("all")}, *skies], 2)
 
     more: dict[str, Callable[[Mapping[str, Any]], str]] = {
-        f"RMSE {sky.replace('_', ' ')}": partial(_rmse_under, sky) for sky in result["by_sky"]
+        f"RMSE {sky_name(sky)}": partial(_rmse_under, sky) for sky in result["by_sky"]
     }
     if not math.isnan(result["overcast_ratio"]):
-        more["D/G overcast"] = lambda row: number(row["overcast_ratio"], 3)
+        more[_("D/G overcast")] = lambda row: number(row["overcast_ratio"], 3)
     first, *later = result["stages"]
     if later:
-        print_scores("After each correction", [first, *({**row, "name": f"+ {row['name']}"} for row in later)], 2, more)
+        print_scores(
+            _("After each correction"), [first, *({**row, "name": f"+ {row['name']}"} for row in later)], 2, more
+        )
     if ranking := result["ranking"]:
-        print_scores("Ring methods, best first", ranking, 2, more)
+        print_scores(_("Ring methods, best first"), ranking, 2, more)
         if ranking[0]["rmse"] < 0.99 * result["rmse"] and ranking[0]["name"] != "uncorrected":
-            print_snippet(f"For the best, make these the corrections of {result['channel']}", result["yaml"])
+            print_snippet(_("For the best, make these the corrections of {channel}", **result), result["yaml"])
 
 
 def _rmse_under(sky: str, row: Mapping[str, Any]) -> str:

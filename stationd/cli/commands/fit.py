@@ -1,3 +1,4 @@
+import math
 from collections.abc import Callable
 from inspect import Signature, signature
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +9,7 @@ from stationd.cli.common import STUDY, Config, From, Json, To, number, print_tab
 from stationd.cli.studies import (
     Elevation,
     Exclude,
+    KeepFaults,
     Plot,
     Reference,
     Scheme,
@@ -18,6 +20,7 @@ from stationd.cli.studies import (
     study,
     word,
 )
+from stationd.messages import _, decimal, ngettext
 
 if TYPE_CHECKING:
     from stationd.archive import Archive
@@ -48,11 +51,12 @@ def _fit_command(*, by_day: bool = False) -> Callable[[Callable[..., "Fit"]], No
             exclude: Exclude = None,
             plot: Plot = None,
             json: Json = False,
+            keep_faults: KeepFaults = False,
             **options: Any,
         ) -> None:
-            with study(config, start, end, exclude, min_elevation, plot) as (archive, selection):
+            with study(config, start, end, exclude, min_elevation, plot, keep_faults) as (archive, selection):
                 fit = fitter(archive, selection, holdout, **options)
-            conclude(fit.summary(), fit.chart, plot, json, _show)
+            conclude(fit.summary(), fit.chart, plot, json, _show, selection.faults)
 
         # Typer reads the options from the signature. A whole day has no one elevation to choose by.
         own, hidden = list(signature(fitter).parameters.values())[3:], ("options", "min_elevation" if by_day else "")
@@ -130,7 +134,10 @@ def ring(
     holdout: float,
     form: Annotated[
         str | None,
-        typer.Option(metavar="F", help="air_mass, kt or sky. Default: the one in use; air_mass for a ring; else kt."),
+        typer.Option(
+            metavar="F",
+            help="air_mass, air_mass_sky, kt, kt_pieces or sky. Default: the one in use; air_mass for a ring; else kt.",
+        ),
     ] = None,
     channel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the one under a ring or ball.")] = None,
     reference: Reference = None,
@@ -138,6 +145,9 @@ def ring(
         int | None, typer.Option(metavar="N", help="Of the polynomial. Default: 4, or less where bins are few.")
     ] = None,
     scheme: Scheme = None,
+    split: Annotated[
+        float | None, typer.Option(metavar="KT", help="Where the two pieces of kt_pieces meet. Default: 0.75.")
+    ] = None,
 ) -> "Fit":
     """The factor for diffuse under a ring or a ball, by air mass, clearness or sky class."""
     from stationd.studies.fit.ring import fit_ring
@@ -151,6 +161,7 @@ def ring(
         reference=reference,
         degree=degree,
         scheme=scheme_named(scheme),
+        split=split,
     )
 
 
@@ -184,52 +195,90 @@ def silicon(
 
 
 def _show(fit: dict[str, Any]) -> None:
+    from stationd.studies.wording import grouped
+
     print(f"{fit['subject']}\n")
     print_table(
-        ["screening", ">removed", ">left"],
-        [(row["test"], f"{row['removed']:,}", f"{row['left']:,}") for row in fit["screening"]],
+        [_("screening"), ">" + _("removed"), ">" + _("left")],
+        [(row["test"], grouped(row["removed"]), grouped(row["left"])) for row in fit["screening"]],
     )
-    print(f"\n{fit['formula']}, for {fit['variable']} from {fit['valid'][0]:g} to {fit['valid'][1]:g}")
+    print()
+    print(_("{formula}, for {variable} from {low:g} to {high:g}", low=fit["valid"][0], high=fit["valid"][1], **fit))
     if fit["form"] != "monthly":
-        for name, value in fit["coefficients"].items():
-            print(f"  {name} = {value:g} ± {fit['uncertainty'][name]:.2g}".replace("± nan", "(not fitted)"))
-    print("The uncertainties are standard errors, from refitting without each run of days in turn.\n")
+        _show_coefficients(fit["coefficients"], fit["uncertainty"])
+    print(_("The uncertainties are standard errors, from refitting without each run of days in turn."), end="\n\n")
     held, digits = fit["held_out"], 2 if fit["unit"] == "W/m²" else 4
-    for label, figures in (("Fitted on", fit), ("Tested on", held)):
-        if figures:
-            days = fit["days"] if figures is fit else len(held["days"])
-            periods = f"{days:,} {'month' if fit.get('scale') == 'month' else 'day'}{'s' * (days != 1)}"
-            print(
-                f"{label} {figures['samples']:,} samples of {periods}: r² {number(figures['r2'], 3) or 'undefined'}, "
-                f"RMSE {number(figures['rmse'], digits)} in {fit['unit']}"
-            )
-    where = "the held-out days" if held else "the fitted days, which favours the fit"
-    if "months" in fit:
-        _show_months(fit["months"], where)
-    print_scores(f"Ranking on {where}", fit["ranking"], digits)
-    if fit.get("forms"):
-        print_scores("Each form, fitted and tested alike", fit["forms"], digits)
-    print_snippet(fit["placement"], fit["yaml"])
-    promised = fit["promised"]
-    if promised["samples"]:
+    print(_("Fitted on {samples:,} samples of {periods}: r² {r2}, RMSE {rmse} in {unit}", **_scores(fit, fit, digits)))
+    if held:
         print(
-            f"\nOver this period, `stationd compare` of {promised['channel']} with {promised['reference']} will then "
-            f"give MBE {promised['mbe']:z.2f} and RMSE {promised['rmse']:.2f} W/m²."
+            _(
+                "Tested on {samples:,} samples of {periods}: r² {r2}, RMSE {rmse} in {unit}",
+                **_scores(fit, held, digits),
+            )
         )
+    if "months" in fit:
+        _show_months(fit["months"], held=bool(held))
+    title = _("Ranking on the held-out days") if held else _("Ranking on the fitted days, which favours the fit")
+    print_scores(title, fit["ranking"], digits)
+    if fit.get("forms"):
+        print_scores(_("Each form, fitted and tested alike"), fit["forms"], digits)
+    if fit["not_offered"]:
+        print(f"\n{fit['not_offered']}.")
+        return
+    print_snippet(fit["placement"], fit["yaml"])
+    if fit["promised"]["samples"]:
+        promise = _(
+            "Over this period, `stationd compare` of {channel} with {reference} will then "
+            "give MBE {mbe:z.2f} and RMSE {rmse:.2f} W/m².",
+            **fit["promised"],
+        )
+        print(f"\n{promise}")
 
 
-def _show_months(months: list[dict[str, Any]], where: str) -> None:
+def _show_coefficients(values: dict[str, Any], errors: dict[str, Any], indent: str = "  ") -> None:
+    from stationd.studies.fit.factors import part_name
+
+    for name, value in values.items():
+        if isinstance(value, dict):
+            print(f"{indent}{part_name(name)}")
+            _show_coefficients(value, errors[name], indent + "  ")
+        else:
+            error = _("(not fitted)") if math.isnan(errors[name]) else decimal(f"± {errors[name]:.2g}")
+            print(f"{indent}{name} = {decimal(f'{value:g}')} {error}")
+
+
+def _scores(fit: dict[str, Any], figures: dict[str, Any], digits: int) -> dict[str, Any]:
+    count = fit["days"] if figures is fit else len(figures["days"])
+    months = fit.get("scale") == "month"
+    return {
+        "samples": figures["samples"],
+        "periods": ngettext("{count} month", "{count} months", count)
+        if months
+        else ngettext("{count} day", "{count} days", count),
+        "r2": number(figures["r2"], 3) or _("undefined"),
+        "rmse": number(figures["rmse"], digits),
+        "unit": fit["unit"],
+    }
+
+
+def _show_months(months: list[dict[str, Any]], *, held: bool) -> None:
     columns = {
         "a": ("a", 4),
         "± a": ("a_uncertainty", 4),
         "b": ("b", 4),
         "± b": ("b_uncertainty", 4),
         "r²": ("r2", 3),
-        "error %": ("error_percent", 2),
-        "annual fit's error %": ("annual_error_percent", 2),
+        _("error %"): ("error_percent", 2),
+        _("annual fit's error %"): ("annual_error_percent", 2),
     }
-    print(f"\nBy month. The error is 100 (measured - estimated)/measured, on {where}")
+    print()
+    if held:
+        print(_("By month. The error is 100 (measured - estimated)/measured, on the held-out days"))
+    else:
+        print(
+            _("By month. The error is 100 (measured - estimated)/measured, on the fitted days, which favours the fit")
+        )
     print_table(
-        [f">{column}" for column in ("month", "samples", *columns)],
+        [f">{column}" for column in (_("month"), _("samples"), *columns)],
         [(row["month"], row["samples"], *(number(row[key], n) for key, n in columns.values())) for row in months],
     )

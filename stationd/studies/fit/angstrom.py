@@ -1,6 +1,5 @@
 """Ångström-Prescott coefficients, for the year and for each month."""
 
-import calendar
 import math
 from collections import Counter
 from contextlib import suppress
@@ -10,19 +9,32 @@ import numpy as np
 
 from stationd.archive import Archive
 from stationd.errors import UsageError
+from stationd.messages import N_, _
 from stationd.radiometry.statistics import compare
+from stationd.radiometry.sun import clearness
 from stationd.radiometry.sunshine import CASCAVEL, angstrom_prescott, relative_sunshine
 from stationd.series import Array, Mask
 from stationd.studies import roles
-from stationd.studies.fit.diffuse import LABELS, choose_scale
-from stationd.studies.fit.result import OWN, Fit, caption, check_explains, derived_snippet, fit_chart
-from stationd.studies.fit.samples import Collector, Refusal, Samples, daytime_test, present
+from stationd.studies.fit.diffuse import LABELS, SUNSHINE_TEST, choose_scale
+from stationd.studies.fit.result import (
+    OWN,
+    Fit,
+    caption,
+    check_explains,
+    derived_snippet,
+    fit_chart,
+    model_beaten,
+    present_models,
+)
+from stationd.studies.fit.samples import USABLE, Collector, Refusal, Samples, daytime_test, present
 from stationd.studies.fit.solve import Estimate, check_spread, jackknife, lettered, polynomial_fit, valid_range
 from stationd.studies.pairing import Selection, pieces
 from stationd.studies.tally import quotient
+from stationd.studies.wording import fixed_name, month_name
 
 FORMULA = "H/H0 = a + b n/N"
 _MONTHS = range(1, 13)
+_FITS = {"annual": fixed_name(N_("annual fit")), "monthly": fixed_name(N_("monthly fit"))}
 
 
 def fit_angstrom(
@@ -38,20 +50,23 @@ def fit_angstrom(
     """Both forms, `annual` and `monthly`, are always fitted and ranked; `form` says which to report and paste."""
     station, form = archive.station, form or "annual"
     if form not in ("annual", "monthly"):
-        raise UsageError(f'--form: "{form}" is not a form of this fit. Use annual or monthly')
+        raise UsageError(_('--form: "{form}" is not a form of this fit. Use annual or monthly', form=form))
     ghi = roles.required(station, ghi, "--ghi", "ghi")
     sunshine = roles.required(station, sunshine, "--sunshine", "sunshine")
     scaling = choose_scale(station, [ghi, sunshine], scale, ("day", "month"))
 
     collector, flagged = Collector(holdout), {name: Counter[str]() for name in (ghi, sunshine)}
-    for piece in pieces(archive, station, [ghi, sunshine], selection, scale=scaling.seconds):
+    models = present_models(station, "angstrom", scaling.seconds or station.interval(station.slowest([ghi, sunshine])))
+    for piece in pieces(archive, station, [ghi, sunshine], selection, models, scaling.seconds):
         kt, s = piece.kt(ghi), relative_sunshine(piece.value(sunshine), piece.sun, piece.times.step)
         tests = daytime_test(piece, long=True) | {
-            "usable values": present(kt, s),
+            USABLE: present(kt, s),
             "0 < H/H0 < 1": (kt > 0) & (kt < 1),
-            "0 ≤ n/N < 1.1": (s >= 0) & (s < 1.1),
+            SUNSHINE_TEST: (s >= 0) & (s < 1.1),
         }
-        kept = collector.add(piece, tests, {"kt": kt, "s": s, "h0": piece.sun.horizontal * piece.times.span})
+        columns = {"kt": kt, "s": s, "h0": piece.sun.horizontal * piece.times.span}
+        columns |= {f"by {name}": clearness(piece.value(name), piece.sun) for name in models}
+        kept = collector.add(piece, tests, columns)
         flagged = {name: counts + piece.flagged(name, kept) for name, counts in flagged.items()}
     samples = collector.finish()
 
@@ -62,7 +77,7 @@ def fit_angstrom(
         with suppress(Refusal):
             monthly[month] = _line(samples, seen & (months == month), least)
     if form == "monthly" and not monthly:
-        raise Refusal("too few data to fit any month by itself. Use --form annual, or choose a longer period")
+        raise Refusal(_("too few data to fit any month by itself. Use --form annual, or choose a longer period"))
     valid = valid_range(samples["s"][seen])
     by_month = [monthly.get(month, annual) for month in _MONTHS]
 
@@ -75,8 +90,8 @@ def fit_angstrom(
         "monthly": estimate([one.coefficients for one in by_month], valid),
     }
     fitted = compare(own[form][seen], kt[seen])
-    check_explains(fitted, f"H/H0 of {ghi}", sunshine)
-    rivals = {OWN if name == form else f"{name} fit": values for name, values in own.items() if monthly or name == form}
+    check_explains(fitted, _("H/H0 of {channel}", channel=ghi), sunshine)
+    rivals = {OWN if name == form else _FITS[name]: values for name, values in own.items() if monthly or name == form}
     rivals["cascavel"] = estimate(CASCAVEL, (0, 1))
 
     warnings = roles.cautions(station, ghi, sunshine, flagged[sunshine])
@@ -86,21 +101,26 @@ def fit_angstrom(
     if form == "monthly":
         named = _columns([one.coefficients for one in by_month]), _columns([one.uncertainty for one in by_month])
         pasted = named[0]
-        if lacking := [calendar.month_name[month] for month in _MONTHS if month not in monthly]:
-            warnings.append(f"the annual coefficients stand in for {', '.join(lacking)}, which have too few data")
+        if lacking := [month_name(month) for month in _MONTHS if month not in monthly]:
+            warnings.append(
+                _("the annual coefficients stand in for {months}, which have too few data", months=", ".join(lacking))
+            )
     entry = {"method": "angstrom", "coefficients": pasted, "valid": valid, "sunshine": sunshine}
     entry |= {"scale": scaling.name} if scaling.seconds else {}
 
-    title, ends = f"Ångström-Prescott at {station.name}, by {scaling.name}", np.array(valid)
-    curves = {"annual fit": (ends, angstrom_prescott(ends, *annual.coefficients))}
+    title, ends = (
+        _("Ångström-Prescott at {station}, by {scale}", station=station.name, scale=_(scaling.name)),
+        np.array(valid),
+    )
+    curves = {_FITS["annual"]: (ends, angstrom_prescott(ends, *annual.coefficients))}
     if form == "monthly":
         # One broken line, so that the twelve share a key.
         lines = [np.append(angstrom_prescott(ends, *one.coefficients), np.nan) for one in monthly.values()]
-        curves["each month's fit"] = np.tile(np.append(ends, np.nan), len(lines)), np.concatenate(lines)
-    text = caption(FORMULA + (", annual" if form == "monthly" else ""), annual.named()[0], fitted)
-    chart = fit_chart(samples, title, text, (LABELS["s"], samples["s"]), ("H/H0", kt), own[form], curves)
+        curves[_("each month's fit")] = np.tile(np.append(ends, np.nan), len(lines)), np.concatenate(lines)
+    text = caption(_("{formula}, annual", formula=FORMULA) if form == "monthly" else FORMULA, annual.named()[0], fitted)
+    chart = fit_chart(samples, title, text, (_(LABELS["s"]), samples["s"]), ("H/H0", kt), own[form], curves)
     return Fit(
-        subject=f"{title}, from {ghi} and {sunshine}",
+        subject=_("{title}, from {one} and {other}", title=title, one=ghi, other=sunshine),
         form=form,
         formula=FORMULA,
         coefficients=named[0],
@@ -116,6 +136,7 @@ def fit_angstrom(
         warnings=warnings,
         chart=chart,
         details={"scale": scaling.name, "months": [_month(samples, m, monthly.get(m), own) for m in np.unique(months)]},
+        not_offered=model_beaten(samples, kt, own[form], {name: samples[f"by {name}"] for name in models}),
     )
 
 
@@ -127,7 +148,7 @@ def _line(samples: Samples, among: Mask, least: float) -> Estimate:
 
 
 def _columns(pairs: list[tuple[float, ...]]) -> dict[str, list[float]]:
-    return {"a": [a for a, _ in pairs], "b": [b for _, b in pairs]}
+    return {"a": [pair[0] for pair in pairs], "b": [pair[1] for pair in pairs]}
 
 
 def _month(samples: Samples, month: int, line: Estimate | None, estimates: dict[str, Array]) -> dict[str, Any]:

@@ -8,15 +8,17 @@ import numpy as np
 
 from stationd.archive import Archive
 from stationd.errors import UsageError
+from stationd.messages import N_, _
 from stationd.periods import HOUR
 from stationd.radiometry.statistics import Comparison
 from stationd.series import Array, Mask
 from stationd.studies import roles
-from stationd.studies.fit.result import OWN, Snippet, promise
-from stationd.studies.fit.samples import Collector, Samples, daytime_test, present
+from stationd.studies.fit.result import OWN, PRESENT, Snippet, beaten, promise
+from stationd.studies.fit.samples import USABLE, Collector, Samples, daytime_test, present
 from stationd.studies.pairing import Piece, Selection, pieces
 from stationd.studies.tally import Tally
-from stationd.studies.variants import Entry, corrections_yaml, with_corrections
+from stationd.studies.variants import UNCORRECTED, Entry, corrections_yaml, with_corrections
+from stationd.studies.wording import fixed_name
 
 DIM = 10.0
 """W/m² below which offsets swamp a ratio."""
@@ -30,6 +32,9 @@ UNITY = {
     "silicon_diffuse": [1, 0],
 }
 """Coefficients with which a method changes nothing."""
+
+
+_EMPTY = "with the slot empty"
 
 
 class Slot:
@@ -49,11 +54,17 @@ class Slot:
         self.station, self.reference = roles.with_reference(archive.station, channel, reference)
         own = self.station.channels[channel]
         if own.derive:
-            raise UsageError(f"--channel: {channel} is derived. Name the channel of a sensor")
+            raise UsageError(_("--channel: {channel} is derived. Name the channel of a sensor", channel=channel))
         if own.quantity != "other":
             roles.checked(self.station, self.reference, "--reference", [own.quantity])
         if self.station.interval(self.station.slowest([channel, self.reference])) > HOUR:
-            raise UsageError(f"this fit needs samples of an hour or less, of both {channel} and {self.reference}")
+            raise UsageError(
+                _(
+                    "this fit needs samples of an hour or less, of both {channel} and {reference}",
+                    channel=channel,
+                    reference=self.reference,
+                )
+            )
 
         # Dated entries for other periods stay, and the new one keeps clear of them.
         start, end = selection.period(archive, [channel])
@@ -76,8 +87,10 @@ class Slot:
         self._entries = [step.typed for step in stay]
         self._index = next((index for index, step in enumerate(stay) if step.method.name in before), len(stay))
         self.warnings: list[str] = []
+        self.not_offered: str | None = None
+        """Set by `judge`."""
         if any(start + HOUR < time < end - HOUR for time in dates):
-            self.warnings.append("one entry replaces dated ones: fit each period by itself with --from and --to")
+            self.warnings.append(_("one entry replaces dated ones: fit each period by itself with --from and --to"))
 
     def filled(self, *entries: Entry) -> list[Entry]:
         """The channel's whole list of corrections, with these in the slot."""
@@ -100,8 +113,12 @@ class Slot:
         self.warnings += roles.cautions(self.station, self.channel, self.reference, flagged)
         if (wild := int(samples.screening[-1]["removed"])) > 0.02 * len(samples.day):
             self.warnings.append(
-                f"{wild:,} samples differ from the reference over {WILD}-fold, so lesser faults may be in the fit. "
-                "Look for a slipped ring with `stationd qc`, and add exclusions"
+                _(
+                    "{count:,} samples differ from the reference over {factor}-fold, so lesser faults may be in "
+                    "the fit. Look for a slipped ring with `stationd qc`, and add exclusions",
+                    count=wild,
+                    factor=WILD,
+                )
             )
         return samples
 
@@ -117,9 +134,9 @@ class Slot:
                     term = applied.before if name == "level" else applied.outcome.terms[name]
                     columns[name] = piece.beside(self.channel, np.where(applied.active, term, np.nan))
         tests = daytime_test(piece, long=False) | {
-            "usable values": present(*columns.values()),
-            f"both above {DIM:g} W/m²": (value > DIM) & (truth > DIM),
-            f"within a factor of {WILD}": (value < WILD * truth) & (truth < WILD * value),
+            USABLE: present(*columns.values()),
+            fixed_name(N_("both above {level:g} W/m²"), level=DIM): (value > DIM) & (truth > DIM),
+            fixed_name(N_("within a factor of {factor}"), factor=WILD): (value < WILD * truth) & (truth < WILD * value),
         }
         return tests, columns
 
@@ -127,9 +144,9 @@ class Slot:
         self, samples: Samples, own: Entry, rivals: Mapping[str, Sequence[Entry]]
     ) -> tuple[Comparison, Comparison, dict[str, Comparison]]:
         """The entry's errors on the fitted and the held-out days, and those of whole lists of corrections beside it."""
-        lists = {OWN: self.filled(own), **rivals}
+        lists = {OWN: self.filled(own), **rivals, _EMPTY: self.filled()}
         stations = {name: with_corrections(self.station, self.channel, entries) for name, entries in lists.items()}
-        stations["as in the station file"] = self.station
+        stations[PRESENT] = self.station
         inputs = {name for station in stations.values() for name in station.channels[self.channel].needs}
         fitted, held_out, tallies, days = Tally(), Tally(), {name: Tally() for name in stations}, samples.held_days
         for piece in pieces(self.archive, self._blank, [self.channel, self.reference], self.selection, inputs):
@@ -144,13 +161,19 @@ class Slot:
                     fitted.add(value, columns["reference"], kept & ~held)
                     held_out.add(value, columns["reference"], kept & held)
         ranking = {name: tally.result for name, tally in tallies.items()}
-        if ranking[OWN].rmse > 1.01 * ranking["as in the station file"].rmse:
-            self.warnings.append("the corrections in the station file do better than this fit: keep them")
+        baselines = {
+            _("the corrections in the station file"): ranking[PRESENT],
+            _("the channel without this correction"): ranking.pop(_EMPTY),
+        }
+        if UNCORRECTED in ranking:
+            baselines[_("the channel with no correction for its shade")] = ranking[UNCORRECTED]
+        reasons = (beaten(ranking[OWN], rival, name) for name, rival in baselines.items())
+        self.not_offered = next(filter(None, reasons), None)
         return fitted.result, held_out.result, ranking
 
     def snippet(self, own: Entry) -> Snippet:
         entries = self.filled(own)
         pasted = with_corrections(self.station, self.channel, entries)
         promised = promise(self.archive, pasted, self.channel, self.reference, self.selection)
-        placement = f"Make these the corrections of {self.channel}"
+        placement = _("Make these the corrections of {channel}", channel=self.channel)
         return Snippet(corrections_yaml(entries), placement, self.channel, self.reference, promised)

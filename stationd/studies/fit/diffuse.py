@@ -13,6 +13,8 @@ from stationd.config import Station
 from stationd.config.channels import SCALES
 from stationd.config.problems import suggest
 from stationd.errors import UsageError
+from stationd.messages import N_, _, translate
+from stationd.methods.listing import worded_formula
 from stationd.periods import format_duration
 from stationd.radiometry.arrays import ratio
 from stationd.radiometry.atmosphere import clear_sky_diffuse, overcast_diffuse
@@ -23,13 +25,25 @@ from stationd.radiometry.statistics import Comparison, compare
 from stationd.radiometry.sunshine import relative_sunshine
 from stationd.series import Array, Mask
 from stationd.studies import roles
-from stationd.studies.fit.result import OWN, Fit, caption, check_explains, derived_snippet, fit_chart, ranked
-from stationd.studies.fit.samples import Collector, Refusal, Samples, daytime_test, present
+from stationd.studies.fit.result import (
+    OWN,
+    Fit,
+    caption,
+    check_explains,
+    derived_snippet,
+    fit_chart,
+    model_beaten,
+    present_models,
+    ranked,
+)
+from stationd.studies.fit.samples import USABLE, Collector, Refusal, Samples, daytime_test, present
 from stationd.studies.fit.solve import check_spread, form_fit, jackknife, rounded, standard_error, valid_range
 from stationd.studies.pairing import Selection, pieces
+from stationd.studies.wording import either, fixed_name
 
 SYMBOLS = {"kt": "Kt", "s": "n/N"}
-LABELS = {"kt": "Clearness index, Kt", "s": "Relative sunshine, n/N"}
+LABELS = {"kt": N_("Clearness index, Kt"), "s": N_("Relative sunshine, n/N")}
+SUNSHINE_TEST = fixed_name(N_("0 ≤ n/N < 1.1"))
 LOOSEST = 0.5
 """The largest standard error of Kd, anywhere along the curve, that still says something."""
 _SCALES: tuple[Scale, ...] = ("minute", "hour", "day", "month")
@@ -54,11 +68,22 @@ def choose_scale(station: Station, names: list[str], wanted: str | None, scales:
     own = {scale: bool(on_scale(np.array(interval), scale)) for scale in scales}
     possible = [scale for scale in scales if own[scale] or interval < SCALES[scale]]
     if wanted and wanted not in scales:
-        raise UsageError(f'--scale: "{wanted}" is not a scale of this fit. Use one of {", ".join(scales)}')
+        raise UsageError(
+            _(
+                '--scale: "{scale}" is not a scale of this fit. Use one of {scales}',
+                scale=wanted,
+                scales=", ".join(scales),
+            )
+        )
     if wanted and wanted not in possible:
         raise UsageError(
-            f"--scale {wanted} is finer than {slowest}, which has a sample every {format_duration(interval)}. "
-            f"Use {' or '.join(possible)}"
+            _(
+                "--scale {scale} is finer than {channel}, which has a sample every {interval}. Use {scales}",
+                scale=wanted,
+                channel=slowest,
+                interval=format_duration(interval),
+                scales=either(possible),
+            )
         )
     scale = next(scale for scale in possible if scale == wanted or not wanted)
     return Scaling(scale, None if own[scale] else SCALES[scale])
@@ -86,28 +111,30 @@ def fit_diffuse(
     paired = [ghi, dhi, *([sunshine] if sunshine and "s" in inputs else [])]
     scaling = choose_scale(station, paired, scale, _SCALES[2:] if "s" in inputs and not scale else _SCALES)
     if envelope and scaling.long:
-        raise UsageError("--envelope is for the minute and hour scales")
+        raise UsageError(_("--envelope is for the minute and hour scales"))
     sunshine = sunshine or (roles.best(station, "sunshine") if scaling.long else None)
     both = "kt_sunshine_linear" if scaling.name == "month" else "kt_sunshine"
     shape = _shape(form or (both if len(inputs) == 2 else _USUAL_FORM[scaling.name]), inputs)
 
     collector, flagged = Collector(holdout), {name: Counter[str]() for name in paired}
-    for piece in pieces(archive, station, paired, selection, [sunshine], scaling.seconds):
+    models = present_models(station, "separation", scaling.seconds or station.interval(station.slowest(paired)))
+    for piece in pieces(archive, station, paired, selection, [sunshine, *models], scaling.seconds):
         diffuse, kd = piece.value(dhi), ratio(piece.value(dhi), piece.value(ghi))
         columns = {"kt": piece.kt(ghi), "kd": kd}
+        columns |= {f"by {name}": ratio(piece.value(name), piece.value(ghi)) for name in models}
         if sunshine:
             columns["s"] = relative_sunshine(piece.value(sunshine), piece.sun, piece.times.step)
         tests = daytime_test(piece, scaling.long)
-        tests["usable values"] = present(*map(piece.value, paired))
-        tests["0 < Kd < 1.1"] = (kd > 0) & (kd < 1.1)
+        tests[USABLE] = present(*map(piece.value, paired))
+        tests[fixed_name(N_("0 < Kd < 1.1"))] = (kd > 0) & (kd < 1.1)
         if scaling.long:
             # Bright cloud can lift a minute above the extraterrestrial, but only a fault lifts a day.
             tests["H/H0 < 1"] = columns["kt"] < 1
         if "s" in inputs:
-            tests["0 ≤ n/N < 1.1"] = (columns["s"] >= 0) & (columns["s"] < 1.1)
+            tests[SUNSHINE_TEST] = (columns["s"] >= 0) & (columns["s"] < 1.1)
         if envelope:
             inside = (diffuse >= clear_sky_diffuse(piece.sun)) & (diffuse <= overcast_diffuse(piece.sun))
-            tests["D between a clear and an overcast sky's"] = inside
+            tests[fixed_name(N_("D between a clear and an overcast sky's"))] = inside
         kept = collector.add(piece, tests, columns)
         flagged = {name: counts + piece.flagged(name, kept) for name, counts in flagged.items()}
     samples = collector.finish()
@@ -121,13 +148,17 @@ def fit_diffuse(
     points = [samples[key][samples.drawn][seen[samples.drawn]] for key in inputs]
     if not standard_error(np.array([shape.form(points, refit) for refit in estimate.refits])).max() < LOOSEST:
         raise Refusal(
-            f"too few data to fit: the {shape.name} curve is uncertain by over {LOOSEST} in Kd. "
-            "Choose a longer period or a simpler --form, and exclude the faults that `stationd qc` finds"
+            _(
+                "too few data to fit: the {form} curve is uncertain by over {limit} in Kd. "
+                "Choose a longer period or a simpler --form, and exclude the faults that `stationd qc` finds",
+                form=shape.name,
+                limit=LOOSEST,
+            )
         )
     model = replace(shape, coefficients=estimate.coefficients)
     predicted = _kd(model, samples, slice(None), station)
     fitted = compare(predicted[seen], samples["kd"][seen])
-    check_explains(fitted, f"the diffuse fraction {dhi}/{ghi}", SYMBOLS[inputs[0]])
+    check_explains(fitted, _("the diffuse fraction {dhi}/{ghi}", dhi=dhi, ghi=ghi), SYMBOLS[inputs[0]])
 
     coefficients, uncertainty = estimate.named()
     warnings = [note for name in paired for note in roles.cautions(station, dhi, name, flagged[name]) if name != dhi]
@@ -139,13 +170,16 @@ def fit_diffuse(
         if value == guess and not uncertainty[name]:
             uncertainty[name] = math.nan
             warnings.append(
-                f"{name} is not fitted: its piece lies beyond the data and the valid range, so it is unused"
+                _(
+                    "{name} is not fitted: its piece lies beyond the data and the valid range, so it is unused",
+                    name=name,
+                )
             )
     ranking, left_out = _rank(model, samples, scaling.name, station)
     if (best := ranked(ranking)[0]["name"]) != OWN:
-        warnings.append(f"the published model {best} does better than this fit")
+        warnings.append(_("the published model {model} does better than this fit", model=best))
     if left_out:
-        warnings.append(f"{left_out} published models are not ranked, for lack of sunshine hours")
+        warnings.append(_("{count} published models are not ranked, for lack of sunshine hours", count=left_out))
 
     derive = {"method": "separation", "model" if model.name in MODELS else "form": model.name}
     derive |= {"variable": "s"} if inputs == ("s",) and model.name not in MODELS else {}
@@ -155,14 +189,15 @@ def fit_diffuse(
     symbol = SYMBOLS[inputs[0]]
     formula = re.sub(r"(?<!e)x", "Kt" if inputs[0] == "kt" else "s", model.form.formula)
     formula = f"{'Hd/H0' if model.of_extraterrestrial else 'Kd'} = {formula}"
-    title = f"Diffuse fraction at {station.name}, by {scaling.name}"
-    axes = (LABELS[inputs[0]], x), ("Diffuse fraction, Kd", samples["kd"])
+    formula = translate(worded_formula(formula), "en")
+    title = _("Diffuse fraction at {station}, by {scale}", station=station.name, scale=_(scaling.name))
+    axes = (_(LABELS[inputs[0]]), x), (_("Diffuse fraction, Kd"), samples["kd"])
     curves = _curves(model, ranking, station)
     chart = fit_chart(samples, title, caption(formula, coefficients, fitted), *axes, predicted, curves)
     if not curves:
         chart = replace(chart, marks={OWN: (x[samples.drawn], predicted[samples.drawn])})
     return Fit(
-        subject=f"{title}, from {dhi} and {ghi}",
+        subject=_("{title}, from {one} and {other}", title=title, one=dhi, other=ghi),
         form=model.name,
         formula=formula,
         coefficients=coefficients,
@@ -178,13 +213,16 @@ def fit_diffuse(
         warnings=warnings,
         chart=chart,
         details={"scale": scaling.name, "forms": ranked(_other_forms(model, samples, station))},
+        not_offered=model_beaten(samples, samples["kd"], predicted, {name: samples[f"by {name}"] for name in models}),
     )
 
 
 def _inputs(form: str | None, variable: str | None) -> tuple[Variable, ...]:
     choices: dict[str, tuple[Variable, ...]] = {"kt": ("kt",), "s": ("s",), "both": ("kt", "s")}
     if variable and variable not in choices:
-        raise UsageError(f'--variable: "{variable}" is not a variable. Use kt, s (for n/N) or both')
+        raise UsageError(
+            _('--variable: "{variable}" is not a variable. Use kt, s (for n/N) or both', variable=variable)
+        )
     if form is None:
         return choices[variable or "kt"]
     if form in MODELS:
@@ -193,10 +231,15 @@ def _inputs(form: str | None, variable: str | None) -> tuple[Variable, ...]:
         allowed = [choices["both"]] if FORMS[form].variables == 2 else [choices["kt"], choices["s"]]
     else:
         raise UsageError(
-            f'--form: "{form}" is neither a form nor a published model. {suggest(form, [*FORMS, *MODELS])}'
+            _(
+                '--form: "{form}" is neither a form nor a published model. {hint}',
+                form=form,
+                hint=suggest(form, [*FORMS, *MODELS]),
+            )
         )
     if variable and choices[variable] not in allowed:
-        raise UsageError(f"--form {form} is in {' or '.join(map(' and '.join, allowed))}: leave out --variable")
+        variables = either(map(" + ".join, allowed))
+        raise UsageError(_("--form {form} is in {variables}: leave out --variable", form=form, variables=variables))
     return choices[variable] if variable else allowed[0]
 
 
@@ -215,7 +258,7 @@ def _solve(shape: Model, samples: Samples, among: Mask) -> Array:
 
 
 def _kd(model: Model, samples: Samples, among: Mask | slice, station: Station) -> Array:
-    fraction, _ = model.fraction({name: samples[name][among] for name in model.inputs}, station.site.latitude)
+    fraction = model.fraction({name: samples[name][among] for name in model.inputs}, station.site.latitude)[0]
     return np.minimum(ratio(fraction, samples["kt"][among]), 1) if model.of_extraterrestrial else fraction
 
 

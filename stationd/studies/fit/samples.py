@@ -7,12 +7,15 @@ from datetime import date
 import numpy as np
 
 from stationd.errors import StationdError, UsageError
+from stationd.messages import N_, _, joined, ngettext
 from stationd.series import Array, Ints, Mask
 from stationd.studies.pairing import Piece
 from stationd.studies.tally import DRAWN
+from stationd.studies.wording import fixed_name
 
 MIN_SAMPLES = 8
 MIN_DAYS = 3
+USABLE = fixed_name(N_("usable values"))
 
 
 class Refusal(StationdError):
@@ -54,7 +57,7 @@ class Collector:
 
     def __init__(self, holdout: float) -> None:
         if not 0 <= holdout <= 0.9:
-            raise UsageError("--holdout is the share of days to test the fit on, from 0 to 0.9, such as 0.2")
+            raise UsageError(_("--holdout is the share of days to test the fit on, from 0 to 0.9, such as 0.2"))
         self.holdout = holdout
         self._total = 0
         self._removed: dict[str, int] = {}
@@ -79,20 +82,38 @@ class Collector:
             left -= removed
             screening.append({"test": test, "removed": removed, "left": left})
         if left < MIN_SAMPLES:
-            lost = "; ".join(f'{count:,} fail "{test}"' for test, count in self._removed.items() if count)
+            lost = [_('{count:,} fail "{test}"', count=n, test=test) for test, n in self._removed.items() if n]
+            causes = f" ({joined('; ', lost)})" if lost else ""
             raise Refusal(
-                f"too few data to fit: {left} usable samples of {self._total:,}{f' ({lost})' if lost else ''}. "
-                "Choose a longer period, and see the flags with `stationd qc`"
+                _(
+                    "too few data to fit: {left} usable samples of {total:,}{causes}. "
+                    "Choose a longer period, and see the flags with `stationd qc`",
+                    left=left,
+                    total=self._total,
+                    causes=causes,
+                )
             )
         day = np.concatenate(self._days)
         days = np.unique(day)
         # Evenly spread, so that every season is tested and a second run gives the same answer.
         count = max(round(self.holdout * len(days)), 1) if self.holdout else 0
         if len(days) - count < MIN_DAYS:
-            advice = "Give --holdout 0, or choose" if len(days) >= MIN_DAYS else "Choose"
+            advice = (
+                N_("Give --holdout 0, or choose a longer period")
+                if len(days) >= MIN_DAYS
+                else N_("Choose a longer period")
+            )
             raise Refusal(
-                f"too few data to fit: {len(days)} day{'s' * (len(days) > 1)}, of which {count} would be held out, "
-                f"and a fit needs {MIN_DAYS}. {advice} a longer period"
+                ngettext(
+                    "too few data to fit: {count} day, of which {held} would be held out, "
+                    "and a fit needs {least}. {advice}",
+                    "too few data to fit: {count} days, of which {held} would be held out, "
+                    "and a fit needs {least}. {advice}",
+                    len(days),
+                    held=count,
+                    least=MIN_DAYS,
+                    advice=_(advice),
+                )
             )
         held = days[((np.arange(count) + 0.5) * len(days) / max(count, 1)).astype(int)]
         columns = {name: np.concatenate(self._parts.pop(name)) for name in list(self._parts)}
@@ -105,4 +126,5 @@ def present(*columns: Array) -> Mask:
 
 def daytime_test(piece: Piece, long: bool) -> dict[str, Mask]:
     """`long` is for means over more than an hour, which have no one elevation."""
-    return {"the sun rises" if long else f"elevation > {piece.selection.min_elevation:g}°": piece.daytime}
+    high = fixed_name(N_("elevation > {degrees:g}°"), degrees=piece.selection.min_elevation)
+    return {fixed_name(N_("the sun rises")) if long else high: piece.daytime}

@@ -7,6 +7,7 @@ import numpy as np
 from stationd.archive import Archive
 from stationd.config import IRRADIANCES, Channel, Station
 from stationd.errors import UsageError
+from stationd.messages import N_, _
 from stationd.radiometry.arrays import polynomial
 from stationd.series import Array, Mask
 from stationd.studies import roles
@@ -15,6 +16,7 @@ from stationd.studies.fit.result import OWN, Fit, caption, fit_chart
 from stationd.studies.fit.solve import check_spread, condensed, jackknife, polynomial_fit, valid_range
 from stationd.studies.pairing import Selection
 from stationd.studies.variants import SHADE_METHODS, Entry
+from stationd.studies.wording import fixed_name
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,9 @@ class _Kind:
 
 
 KINDS = {
-    "temperature": _Kind("temperature", "T", "Temperature, T (°C)", 3, ("silicon_global", *SHADE_METHODS)),
-    "global": _Kind("level", "G", "Irradiance as measured, G (W/m²)", 100, SHADE_METHODS),
-    "diffuse": _Kind("kd", "Kd", "Diffuse fraction as measured, Kd", 0.1, ()),
+    "temperature": _Kind("temperature", "T", N_("Temperature, T (°C)"), 3, ("silicon_global", *SHADE_METHODS)),
+    "global": _Kind("level", "G", N_("Irradiance as measured, G (W/m²)"), 100, SHADE_METHODS),
+    "diffuse": _Kind("kd", "Kd", N_("Diffuse fraction as measured, Kd"), 0.1, ()),
 }
 
 
@@ -48,7 +50,9 @@ def fit_silicon(
     """The response is measured/reference with the channel's other corrections applied. Victoria (2008), eqs. 26-33."""
     station = archive.station
     if form and form not in KINDS:
-        raise UsageError(f'--form: "{form}" is not a form of this fit. Use one of {", ".join(KINDS)}')
+        raise UsageError(
+            _('--form: "{form}" is not a form of this fit. Use one of {forms}', form=form, forms=", ".join(KINDS))
+        )
     channel = channel or _silicon(station, form, reference)
     roles.checked(station, channel, "--channel", ("dhi", "other") if form == "diffuse" else (*IRRADIANCES, "other"))
     own = station.channels[channel]
@@ -63,9 +67,13 @@ def fit_silicon(
         probe["temperature"] = roles.required(station, temperature or named.get(form), "--temperature", form)
     elif form == "diffuse":
         if not (ghi := named.get("ghi") or roles.best(station, "ghi", channel)):
-            raise UsageError(f"--form diffuse needs a ghi channel that is not computed from {channel}")
+            raise UsageError(
+                _("--form {form} needs a ghi channel that is not computed from {channel}", form=form, channel=channel)
+            )
         probe["ghi"] = ghi
     slot = Slot(archive, channel, reference, selection, [method], kind.before)
+    if selection.faults:
+        selection.faults.spare_wrong_scale(channel)
     samples = slot.collect({kind.term: probe}, holdout)
 
     x, seen = samples[kind.term], ~samples.held
@@ -84,19 +92,23 @@ def fit_silicon(
     estimate, valid = jackknife(solve, seen, samples.day), valid_range(x[seen])
     coefficients, uncertainty = estimate.named()
     entry: Entry = {**probe, "coefficients": coefficients, "valid": valid}
-    rivals = {f"without {method}": slot.filled()} | (
+    rivals = {fixed_name(N_("without {method}"), method=method): slot.filled()} | (
         {} if form == "diffuse" else {"Victoria (2008)": slot.filled(probe)}
     )
     fitted, held_out, ranking = slot.judge(samples, entry, rivals)
     if form != "diffuse" and any(step.method.name == "silicon_diffuse" for step in own.corrections):
-        slot.warnings.append("silicon_diffuse holds only after the corrections it was fitted with: fit it again next")
+        slot.warnings.append(
+            _("silicon_diffuse holds only after the corrections it was fitted with: fit it again next")
+        )
 
     def curve(values: Array) -> Array:
         return polynomial(argument(np.clip(values, *valid)), estimate.coefficients)
 
-    formula = "response = " + ("a + b T" if linear else f"a + b ln {kind.symbol} + c ln² {kind.symbol}")
-    title, line = f"Response of {channel} against {slot.reference}", np.linspace(*valid, 400)
-    axes = (kind.label, x), ("Response, measured / reference", response)
+    terms = "a + b T" if linear else f"a + b ln {kind.symbol} + c ln² {kind.symbol}"
+    formula = fixed_name(N_("response = {terms}"), terms=terms)
+    title = _("Response of {channel} against {reference}", channel=channel, reference=slot.reference)
+    line = np.linspace(*valid, 400)
+    axes = (_(kind.label), x), (_("Response, measured / reference"), response)
     text = caption(formula, coefficients, fitted, corrects=True)
     return Fit(
         subject=title,
@@ -114,6 +126,7 @@ def fit_silicon(
         snippet=slot.snippet(entry),
         warnings=slot.warnings,
         chart=fit_chart(samples, title, text, *axes, curve(x), {OWN: (line, curve(line))}),
+        not_offered=slot.not_offered,
     )
 
 
@@ -128,7 +141,7 @@ def _silicon(station: Station, form: str | None, reference: str | None) -> str:
     marked = [channel for channel in sensors if _is_silicon(channel)]
     likely = marked or [channel for channel in sensors if not channel.primary] or sensors
     names = [channel.name for channel in likely if channel.quantity == likely[0].quantity]
-    return roles.only(names, "--channel", "the silicon sensor")
+    return roles.only(names, "--channel", _("the silicon sensor"))
 
 
 def _is_silicon(channel: Channel) -> bool:

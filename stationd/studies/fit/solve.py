@@ -7,6 +7,7 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from stationd.messages import N_, _
 from stationd.radiometry.forms import Form
 from stationd.series import Array, Ints, Mask
 from stationd.studies.fit.samples import MIN_DAYS, MIN_SAMPLES, Refusal
@@ -14,7 +15,7 @@ from stationd.studies.fit.samples import MIN_DAYS, MIN_SAMPLES, Refusal
 GROUPS = 20
 _WORST_CONDITION = 1e6
 _FINE = 1e-4
-_UNDETERMINED = (
+_UNDETERMINED = N_(
     "degenerate data: they do not determine every coefficient. Choose a longer or more varied period, or a simpler form"
 )
 
@@ -46,8 +47,13 @@ def jackknife(estimator: Callable[[Mask], Array], among: Mask, day: Ints) -> Est
     whole = estimator(among)
     if len(days) < MIN_DAYS or among.sum() < max(MIN_SAMPLES, 2 * len(whole)):
         raise Refusal(
-            f"too few data to fit {len(whole)} coefficients: {among.sum()} samples on {len(days)} days. "
-            "Choose a longer period, or a simpler form"
+            _(
+                "too few data to fit {terms} coefficients: {samples} samples on {days} days. "
+                "Choose a longer period, or a simpler form",
+                terms=len(whole),
+                samples=int(among.sum()),
+                days=len(days),
+            )
         )
     runs = np.array_split(days, min(GROUPS, len(days)))
     others = np.array([estimator(among & ((day < run[0]) | (day > run[-1]))) for run in runs])
@@ -63,8 +69,13 @@ def check_spread(x: Array, least: float, name: str) -> None:
     low, high = np.percentile(x, [2, 98])
     if not high - low >= least:
         raise Refusal(
-            f"degenerate data: {name} stays from {low:.3g} to {high:.3g}, too narrow a range to fit a curve on. "
-            "Choose a longer or more varied period"
+            _(
+                "degenerate data: {name} stays from {low:.3g} to {high:.3g}, too narrow a range to fit a curve on. "
+                "Choose a longer or more varied period",
+                name=name,
+                low=low,
+                high=high,
+            )
         )
 
 
@@ -75,9 +86,9 @@ def valid_range(x: Array) -> tuple[float, float]:
 def polynomial_fit(x: Array, y: Array, degree: int, weight: Array | None = None) -> Array:
     """From the constant upwards, with the least sum of weight × error²."""
     if len(x) <= degree or np.ptp(x) == 0:
-        raise Refusal(_UNDETERMINED)
+        raise Refusal(_(_UNDETERMINED))
     roots = None if weight is None else np.sqrt(weight)
-    terms, (_, _, singular, _) = np.polynomial.polynomial.polyfit(x, y, degree, w=roots, full=True)
+    terms, (_errors, _rank, singular, _cutoff) = np.polynomial.polynomial.polyfit(x, y, degree, w=roots, full=True)
     _check_condition(np.asarray(singular))
     return np.asarray(terms, np.float64)
 
@@ -108,10 +119,12 @@ def form_fit(form: Form, variables: Sequence[Array], y: Array, guess: Sequence[f
     terms, roots = np.array(guess, np.float64), np.sqrt(weight)
     start = form(variables, guess)
     if not np.isfinite(start).all():
-        raise Refusal(f"the form {form.formula} has no value at x = 0, which these data hold. Choose another")
+        raise Refusal(
+            _("the form {formula} has no value at x = 0, which these data hold. Choose another", formula=form.formula)
+        )
     live = np.array([(form(variables, (terms + nudge).tolist()) != start).any() for nudge in np.eye(len(terms)) / 100])
     if not 0 < live.sum() <= len(y):
-        raise Refusal(_UNDETERMINED)
+        raise Refusal(_(_UNDETERMINED))
 
     def errors(free: Array) -> Array:
         terms[live] = free
@@ -120,7 +133,7 @@ def form_fit(form: Form, variables: Sequence[Array], y: Array, guess: Sequence[f
     solution = least_squares(errors, terms[live], method="lm", max_nfev=2000)
     norms = np.linalg.norm(solution.jac, axis=0)
     if not solution.success or not (norms > 1e-6).all():
-        raise Refusal(_UNDETERMINED)
+        raise Refusal(_(_UNDETERMINED))
     _check_condition(np.linalg.svd(solution.jac / norms, compute_uv=False))
     terms[live] = solution.x
     return terms
@@ -128,4 +141,4 @@ def form_fit(form: Form, variables: Sequence[Array], y: Array, guess: Sequence[f
 
 def _check_condition(singular: Array) -> None:
     if not singular[-1] * _WORST_CONDITION > singular[0]:
-        raise Refusal(_UNDETERMINED)
+        raise Refusal(_(_UNDETERMINED))
