@@ -66,7 +66,7 @@ def test_page_stands_alone_and_keeps_text_as_text(written, visit):  # noqa: F811
     page = visit((written / "everything.html").as_uri(), **PHONE)
     assert page.locator("h2").count() == 17
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == 16
+    assert len(widths) == 24
     assert all(widths)
     assert page.get_by_role("cell", name=NOTE, exact=True).count() == 2
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
