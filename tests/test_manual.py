@@ -144,6 +144,9 @@ def test_the_tutorial_and_then_the_recipes_for_its_station(language, reader):
     shutil.copy(folder / "station.yaml", system_file)
     for words in (*clean, *replace, *share, *copy):
         reader.type(words)
+    if language == "pt-BR":
+        report = (folder / "mes.html").read_text("utf-8")
+        assert "fração difusa" in report.lower() and entry["text"] in report
     reader.stop("run")
     for words in move:
         reader.type(words)
