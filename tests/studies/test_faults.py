@@ -38,16 +38,17 @@ def results(station):
 
 
 def test_the_demo_is_as_after_pasting_or_accepting_its_findings(tmp_path, monkeypatch):
-    monkeypatch.setattr(demo, "DAYS", 14)
+    monkeypatch.setattr(demo, "DAYS", 8)
+    monkeypatch.setattr(demo, "TRACKER_STOPPED", (1,))
     (tmp_path / "pasted").mkdir()
     made = demo.Demo(tmp_path / "pasted", at("2025-12-21 15:00"))
     made.write_history()
     station = made.station
     faults, of_fit, untouched = results(station)
-    assert [one["kind"] for one in faults["findings"]] == ["tracker_off", "ring_slipped"]
+    assert [one["kind"] for one in faults["findings"]] == ["ring_slipped", "tracker_off"]
     assert [one["kind"] for one in of_fit["findings"]] == ["ring_slipped"]
     assert untouched[0]["ranking"][0]["name"] == "ring"
-    assert untouched[1]["held_out"]["r2"] > 0.8
+    assert untouched[1]["r2"] > 0.8
 
     kept = cli("compare", station, "--channel", "dhi", "--keep-faults", "--json")
     assert (kept.json["faults"]["left_out"], kept.json["faults"]["used"]) == (0, faults["left_out"])
@@ -73,8 +74,13 @@ def pair(folder, light, *lines):
 
 
 def test_calibrate_uses_a_wrong_scale_that_compare_leaves_out(tmp_path):
-    station = pair(tmp_path, CLEAR.ghi * 0.001, "unit: mV", "calibrations:", "  - {sensitivity: 10 uV/(W/m2)}")
+    cell = ("ghi", "unit: mV", "calibrations:", "  - {sensitivity: 10 uV/(W/m2)}")
+    columns = {"ghi": CLEAR.ghi * 0.001, "dhi": CLEAR.dhi, "dni": CLEAR.dni, "ref": CLEAR.ghi}
+    station = filled(
+        tmp_path, "10min", {"ghi": cell, "dhi": ("dhi",), "dni": ("dni",), "ref": ("ghi",)}, TIMES, columns
+    )
     result = cli("calibrate", station, "--channel", "ghi", "--json")
+    assert [one["kind"] for one in result.json["faults"]["findings"]] == ["wrong_scale"]
     assert result.json["sensitivity"] == pytest.approx(1)
     assert result.json["faults"]["used"] > 0 == result.json["faults"]["left_out"]
     assert "that very fault" in result.err
