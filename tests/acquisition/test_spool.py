@@ -80,10 +80,11 @@ def test_send_every_gathers_polls_in_the_spool_and_stores_them_together(tmp_path
     writer.tried.wait(60)
     with Archive(station) as archive:
         for slot in range(1, 5):
-            now[0] = 20 * slot
             writer.spool.append(poll(slot))
-            if slot == 3:
-                eventually(lambda: not writer.backlog)
+            now[0] = 20 * slot
+            writer.wake()
+            if slot == 3:  # a poll that comes while it still stores would go along
+                eventually(lambda: not writer.backlog and writer._busy_since is None)
             assert len(archive.series(["x"])["x"]) == slot // 3 * 3
         assert writer.backlog == len(encode(poll(4)))
         with archive.store.transaction() as tx:
