@@ -98,7 +98,8 @@ def _option(parameter: Any) -> str:
 
 
 def _described(parameter: Any) -> str:
-    parts = [_(" ".join((parameter.help or "").split()))]
+    sentence = " ".join((parameter.help or "").split())
+    parts = [_(sentence)]
     if parameter.required and parameter.param_type_name == "option":
         parts.append(_("Required."))
     elif parameter.show_default and parameter.default not in (None, "", ()) and not isinstance(parameter.default, bool):
