@@ -28,10 +28,10 @@ demo: .venv/base
 install: .venv/base
 	@echo "$(INSTALLED)"
 
-# As root. CONFIG names another station file than /etc/stationd/station.yaml, and EXTRAS such as pandas adds packages.
+# As root. CONFIG names another station file, BACKUPS another folder for the backups, and EXTRAS more packages.
 service:
 	@$(NEEDS_PYTHON)
-	@$(INSTALLER) install "$(CONFIG)" "$(EXTRAS)"
+	@$(INSTALLER) install "$(CONFIG)" "$(EXTRAS)" "$(BACKUPS)"
 
 uninstall:
 	@$(INSTALLER) uninstall

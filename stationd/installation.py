@@ -45,7 +45,7 @@ class Installation:
         self.command, self.units = root / "usr/local/bin/stationd", root / "etc/systemd/system"
         self.default_file, self.secrets = root / "etc/stationd/station.yaml", root / "etc/stationd/secrets.env"
 
-    def install(self, station_file: Path | None = None, extras: Sequence[str] = ()) -> None:
+    def install(self, station_file: Path | None = None, extras: Sequence[str] = (), backups: str = "") -> None:
         station_file = (station_file or Path(self._argument_after("-c") or self.default_file)).absolute()
         old = Path(program[0]).parents[1] if (program := self._command_of("stationd.service")) else None
         # Counted, as a PC with a wrong clock could give two versions one date.
@@ -59,7 +59,7 @@ class Installation:
             if not self._prepare_file(new, station_file, first=old is None):
                 return
             with tempfile.TemporaryDirectory() as folder:
-                plan = self._plan(new, station_file, Path(folder))
+                plan = self._plan(new, station_file, Path(folder), backups)
                 if old:
                     self._back_up(old, station_file, plan)
                 self._switch(new, Path(folder))
@@ -129,10 +129,14 @@ class Installation:
             print(_("Added `state: {folder}` to {file}.", folder=STATE, file=path))
         return True
 
-    def _plan(self, new: Path, station_file: Path, folder: Path) -> dict[str, Any]:
+    def _plan(self, new: Path, station_file: Path, folder: Path, backups: str) -> dict[str, Any]:
         """Check the station file, and write the units into the folder. The user and the backups stay as they were."""
         user = [word for line in self._settings("stationd.service", "User") for word in line]
-        backups = self._argument_after("backup", "stationd-backup.service")
+        backups = (
+            str(Path(backups).absolute())
+            if backups
+            else self._argument_after("backup", "stationd-backup.service") or ""
+        )
         options = [*(["--user", *user] if user else []), *(["--backups", backups] if backups else [])]
         plan = dict(
             json.loads(
@@ -247,8 +251,8 @@ def _group_of(user: str) -> str:
 
 
 def main(arguments: list[str]) -> None:
-    """`install [STATION_FILE [EXTRA,...]]`, or `uninstall`."""
-    action, station_file, extras = [*arguments, "", ""][:3]
+    """`install [STATION_FILE [EXTRA,... [BACKUPS]]]`, or `uninstall`."""
+    action, station_file, extras, backups = [*arguments, "", "", ""][:4]
     set_language(language_of_terminal())
     try:
         if os.geteuid():
@@ -262,7 +266,9 @@ def main(arguments: list[str]) -> None:
         if action == "uninstall":
             installation.uninstall()
         else:
-            installation.install(Path(station_file) if station_file else None, extras.replace(",", " ").split())
+            installation.install(
+                Path(station_file) if station_file else None, extras.replace(",", " ").split(), backups
+            )
     except (StationdError, OSError) as error:
         sys.exit(str(error) if isinstance(error, OSError) else message_of(error))
 

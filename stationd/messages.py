@@ -1,7 +1,6 @@
 """Every text that a person reads, in that person's language. docs/architecture.md says how to word one."""
 
 import gettext
-import io
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -165,12 +164,7 @@ def _worded(code: str, parameters: Any, plural: str, into: str) -> Message:
 
 @cache
 def _catalogue(name: str) -> gettext.NullTranslations:
-    found = gettext.NullTranslations()
-    for path in sorted((LOCALE / name.replace("-", "_")).glob("*.po")):
-        from babel.messages.mofile import write_mo
-        from babel.messages.pofile import read_po
-
-        with path.open("rb") as file:
-            write_mo(compiled := io.BytesIO(), read_po(file))
-        found.add_fallback(gettext.GNUTranslations(io.BytesIO(compiled.getvalue())))
-    return found
+    if name == LANGUAGES[0]:
+        return gettext.NullTranslations()
+    with (LOCALE / f"{name.replace('-', '_')}.mo").open("rb") as file:
+        return gettext.GNUTranslations(file)

@@ -78,7 +78,8 @@ def test_a_first_run_installs_the_command_and_a_second_starts_the_station(tmp_pa
     )
     write_station(tmp_path / "etc/stationd", TEXT.replace("NAME", "test"))
     second = Staged(tmp_path)
-    second.install()
+    second.install(backups=str(tmp_path / "stick"))
+    assert f"backup {tmp_path}/stick/ " in (second.units / "stationd-backup.service").read_text()
     assert second.done[-3:] == ["daemon-reload", "enable", "restart"]
     assert second.default_file.read_text().endswith("\nstate: /var/lib/stationd\n")
     assert Path(second.program()) == second.command.resolve()

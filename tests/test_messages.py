@@ -1,8 +1,10 @@
 import copy
 import errno
+import gettext
+import io
 import json
 import pickle
-import string
+import re
 
 import numpy as np
 import pytest
@@ -13,26 +15,32 @@ from stationd.messages import _, english, joined, message_of, pack, speaking, tr
 from stationd_drivers import InstrumentError
 from stationd_drivers import messages as in_drivers
 from tests.support import cli
-from tools.catalogues import source_files, translations, untranslated
+from tools.catalogues import COMPILED, compiled, sentences, translations
 
 WARNING = "warning: {message}"
 
 
 def test_every_message_has_its_portuguese():
-    assert [message.id for message in untranslated(source_files()) if message.id] == []
+    assert sorted(sentences().keys() - translations().keys(), key=str) == [], "run `make messages`, and translate these"
 
 
-def blanks(sentences):
-    listed = [sentences] if isinstance(sentences, str) else sentences
-    return {name for one in listed for _text, name, *_rest in string.Formatter().parse(one) if name is not None}
+def test_the_compiled_catalogue_is_current():
+    with COMPILED.open("rb") as file:
+        assert gettext.GNUTranslations(file)._catalog | {"": ""} == (
+            gettext.GNUTranslations(io.BytesIO(compiled()))._catalog | {"": ""}
+        ), "run `make messages`"
+
+
+def blanks(sentence):
+    return set(re.findall(r"(?<!\$){([a-z_]\w*|)[:!}]", "".join(sentence)))
 
 
 def test_translations_have_the_blanks_of_their_english():
-    assert [one.id for one in translations() if one.id and blanks(one.id) != blanks(one.string)] == []
+    assert [english for english, portuguese in translations().items() if blanks(english) != blanks(portuguese)] == []
 
 
 def test_blanks_are_named():
-    assert [one.id for one in translations() if one.id and not all(map(str.isidentifier, blanks(one.id)))] == []
+    assert [english for english in translations() if "" in blanks(english)] == []
 
 
 def test_a_stored_message_is_shown_in_any_language():

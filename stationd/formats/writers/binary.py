@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from stationd.errors import StationdError, missing_extra
 from stationd.flags import BY_NAME
 from stationd.formats.writers.table import NO_COUNT, Column, Kind, Table, flag_texts
+from stationd.messages import _
 from stationd.periods import iso
 from stationd.quantities import QUANTITIES
 
@@ -65,7 +66,9 @@ def write_netcdf(table: Table, path: Path) -> None:
                 for variable, values in zip(variables, block.cells, strict=True):
                     variable[rows] = values
     except RuntimeError as error:  # how the library reports a full disk
-        raise StationdError(f"the NetCDF file could not be written: {error}. Is the disk full?") from None
+        raise StationdError(
+            _("the NetCDF file could not be written: {error}. Is the disk full?", error=error)
+        ) from None
 
 
 def _describe(file: Any, table: Table) -> None:
