@@ -19,7 +19,7 @@ class Dispute:
 
     key: str
     ahead: float
-    """Of the PC's clock, when last compared."""
+    """Of the PC's clock, when the dispute began."""
     error: int = 0
     """Seconds by which the logger was ahead of the true time, once the dispute has gone against it."""
     ended: bool = False
@@ -113,5 +113,9 @@ class Disputes:
 
     @staticmethod
     def _goes_on(dispute: Dispute, comparison: Comparison) -> bool:
-        same_error = not (dispute.error and comparison.error) or abs(comparison.error - dispute.error) <= TOLERANCE
-        return comparison.disputed and not comparison.jumped and same_error
+        if not comparison.disputed or comparison.jumped:
+            return False
+        if dispute.error and comparison.error:
+            return abs(comparison.error - dispute.error) <= TOLERANCE
+        # Under a doubtful PC, an error from an earlier boot holds only if neither clock seems to have changed since.
+        return not (dispute.error and comparison.first) or abs(comparison.ahead - dispute.ahead) <= TOLERANCE

@@ -12,7 +12,7 @@ MAX_PAST = 50
 _BASES = {
     "step": N_(
         "The PC's clock was stepped, and nothing shows on which side of the step it was right. "
-        "If these readings are the wrong ones, run `{command}`"
+        "If the clock is wrong now, set it. If these readings are the wrong ones, run `{command}`"
     ),
     "witness": N_("A logger's clock disagreed with the PC's. If the logger was right, run `{command}`"),
     "earliest": N_(

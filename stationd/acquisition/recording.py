@@ -122,11 +122,12 @@ def _record_piece(tx: Transaction, station: Station, piece: Records, raw_only: b
         start, end = min(stamps), max(stamps) + 1
         tx.catalog.grow_batch(batch, len(stamps), start, end - 1)
         drop_copies_aside(tx, piece)
-        # A piece of the backlog lies inside a gap, whose other slots stay as they are.
-        if not any(gap.start_time <= start and end <= gap.end_time for gap in _whole_gaps(tx, instrument, start, end)):
-            start, end = with_surroundings(tx.catalog, instrument, start, end)
+        first, last = with_surroundings(tx.catalog, instrument, start, end)
+        # A piece of the backlog lies inside a gap, whose later slots were due before and stay as they are.
+        gaps_there = _whole_gaps(tx, instrument, start, end) if first < start else []
+        is_backlog = any(gap.start_time <= start and end <= gap.end_time for gap in gaps_there)
         state(tx.catalog, gaps)
-        settle(tx, station, [instrument], start, end, raw_only=raw_only)
+        settle(tx, station, [instrument], first, end if is_backlog else last, raw_only=raw_only)
 
 
 def _whole_gaps(tx: Transaction, instrument: str, start: int, end: int) -> list[Gap]:

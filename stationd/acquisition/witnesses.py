@@ -21,6 +21,8 @@ class Comparison:
     """Seconds by which the logger's clock has stepped since it was last read in this boot."""
     elapsed: float = 0
     """Seconds since they last agreed."""
+    first: bool = False
+    """It had not been read in this boot, so a step would not show in `jumped`."""
 
     def permits_setting(self, limit: float) -> bool:
         """Only a time server may move a logger's clock by more than drift explains."""
@@ -55,6 +57,7 @@ class Witnesses:
 
     def compare(self, boot: Boot, name: str, offset: float, monotonic: float) -> Comparison:
         """Judge the logger, now that the PC's clock has been."""
+        first = name not in self.last_read
         present, jumped = boot.present, self._jump(name, offset, monotonic)
         wall, ahead = present.offset + monotonic, offset - present.offset
         when, before = self.agreed.get(name, (wall, 0.0))
@@ -66,7 +69,7 @@ class Witnesses:
                 boot.testimony[name] = Testimony(present.offset, TOLERANCE, proven=True)
         if agrees or (name not in self.agreed and abs(ahead) <= STRANGER_TOLERANCE):
             return Comparison(ahead, present.trust, jumped=jumped, elapsed=elapsed)
-        return Comparison(ahead, present.trust, True, self._error(boot, name, offset, monotonic), jumped)
+        return Comparison(ahead, present.trust, True, self._error(boot, name, offset, monotonic), jumped, first=first)
 
     def _error(self, boot: Boot, name: str, offset: float, monotonic: float) -> float:
         if boot.present.trust >= Trust.PLAUSIBLE:

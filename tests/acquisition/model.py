@@ -22,7 +22,7 @@ from sqlalchemy.util import LRUCache
 
 from stationd.acquisition import writer
 from stationd.acquisition.daemon import Daemon
-from stationd.acquisition.trust import TOLERANCE
+from stationd.acquisition.trust import TOLERANCE, drift
 from stationd.archive import Archive
 from stationd.archive.audit import audit
 from stationd.archive.importing import import_file
@@ -246,7 +246,7 @@ class Station(RuleBasedStateMachine):
         stopped = self.clock.wall()
         self.clock.reboot(after=off)
         self.clock.error = 0 if time_server else stopped - 10 - self.clock.true if error is None else error
-        if abs(self.clock.error) <= 2 * TOLERANCE:  # clocks that close are taken to agree
+        if abs(self.clock.error) <= 2 * TOLERANCE + drift(self.clock.true - START):  # clocks that close agree
             self.clock.error = 0
         self.clock.ntp, self.booted_right = time_server, not self.clock.error
         self.right_clock_heard = self.agreed_in_this_boot = False
@@ -353,6 +353,8 @@ class Station(RuleBasedStateMachine):
             assert done.status == 0, done.err
             self.retimed |= {(row.instrument, row.raw) for row in self.rows if row.batch == problem.subject}
             assert problem.subject not in [one.subject for one in self.showing("time_in_doubt")]
+        elif self.clock.error and "set it" in problem.message:
+            self.clock.error = 0
         else:
             accept_problem(self.station, problem)
         # The operator has looked at both sides of any dispute.
