@@ -122,11 +122,13 @@ class Trial:
 
     def fit(self) -> Fit | None:
         """Compares where the readings are light and dark with sunrise and sunset, which clouds do not move."""
-        known = np.flatnonzero(~np.isnan(self.value) & (self.readings.step <= 3 * HOUR))
+        # Day differs from night in an unknown unit too, and the unit can be guessed only once the clock is right.
+        light = self.readings.raw if np.isnan(self.value).all() else self.value
+        known = np.flatnonzero(~np.isnan(light) & (self.readings.step <= 3 * HOUR))
         if self.channel.quantity not in _CLEAREST or not len(known):
             return None
         known = np.random.default_rng(0).permutation(known)[:_FIT_SAMPLES]
-        readings, value = self.readings[known], self.value[known]
+        readings, value = self.readings[known], light[known]
         peak = float(np.quantile(value, 0.95))
         lit = value > max(20, 0.02 * peak)
         dark = (value < max(2, 0.003 * peak)) & (self.channel.quantity != "dni")

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from stationd.archive import Archive
@@ -127,3 +129,14 @@ def test_a_files_own_words_stay_text(tmp_path):
 )
 def test_titles(title, unit, quantity):
     assert quantity_of(title, unit) == quantity
+
+
+@pytest.mark.parametrize("unit", ["-", "Watts"])
+def test_a_unit_that_says_nothing_is_not_guessed_under_the_wrong_clock(tmp_path, unit):
+    """Each hour is stamped at its start. Taken for its end, the bright mornings would fit kJ/m2 better."""
+    light = [max(0, 913.37 * math.sin((hour + 0.5 - 6.2) / 12.6 * math.pi)) for hour in range(24)]
+    rows = [f"2025-03-{day} {hour:02}:00,{light[hour]:.2f},50\n" for day in (13, 14) for hour in range(24)]
+    path = save(tmp_path, f"Data,Radiação global (W/m²),Umidade relativa\n,{unit},%\n" + "".join(rows))
+    ghi = imported(drafted(path, "--latitude", "-31.8", "--longitude", "-52.4", *SITE[4:]), path)["ghi"]
+    assert iso(ghi.time[0]) == "2025-03-13T04:00:00Z"
+    assert ghi.value == pytest.approx(2 * light, abs=0.01)

@@ -56,7 +56,9 @@ def columns_of(width: int, names: Sequence[str] = (), units: Row | None = None, 
     rows = (names, units.cells if units else (), how.cells if how else ())
     columns: list[Column] = []
     for name, unit, processing in zip(*([*trimmed(row), *[""] * width][:width] for row in rows), strict=True):
-        unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit) or next(iter(units_in(name)), "")
+        unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit)
+        if not unit.strip("-–—"):  # a dash only fills the cell
+            unit = next(iter(units_in(name)), "")
         columns.append(Column(" ".join(name.split()) or str(len(columns) + 1), unit, processing))
     return columns
 
