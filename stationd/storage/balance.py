@@ -28,6 +28,9 @@ NOT_COLLECTED = N_("no record of this time has been collected from the logger")
 LOST = N_("lost when the database was damaged")
 UNEXPLAINED = N_("the reading is missing, and the cause was not recorded")
 
+REACH = 2
+"""Steps within which one slot depends on others, as slots need not line up after a move."""
+
 _STAMP = np.dtype([("time", "i8"), ("channel_id", "i4"), ("source_id", "i4")])
 
 
@@ -83,8 +86,7 @@ class Balance:
         self._points, self._gaps = Points(catalog.connection, catalog), Gaps.of(catalog)
         self._runs = Runs(catalog.connection, catalog.station).around(name, self.start, self.end)
         self._logger = catalog.logger_sources(name)
-        # What lies within one step of the range may cover a slot inside it.
-        margin = max([catalog.longest_step_of(name), *(run.step for run in self._runs)]) + 1
+        margin = REACH * max([catalog.longest_step_of(name), *(run.step for run in self._runs)]) + 1
         self._first, self._last = self.start - margin, self.end + margin
         self._stored_open = self._gaps.rows(name, self._first, self._last)
         self._stored_filled = self._gaps.filled.rows(name, self._first, self._last)
@@ -168,8 +170,10 @@ class Balance:
             for run in self._runs:
                 # The interval may have changed during the run, which knows only the latest.
                 step = hole.step or run.step
-                first = max(hole.start, run.first_time)
-                first += ((run.last_time if step == run.step else 0) - first) % step
+                free = max(hole.start, run.first_time)
+                first = free + ((run.last_time if step == run.step else 0) - free) % step
+                if first + step > hole.end:  # after a move, a hole may lie across two slots and hold neither
+                    first = free
                 due = Gap(run.instrument, "", first, run.last_time + step, step, self.subject.cause, run.batch_id)
                 self._take_due(due.part(first, min(run.last_time + 1, hole.end - step + 1)))
             for due in between:

@@ -9,7 +9,7 @@ from sqlalchemy import select
 
 from stationd.periods import MINUTE
 from stationd.storage import schema
-from stationd.storage.balance import Balance, Subject, logger_neighbours
+from stationd.storage.balance import REACH, Balance, Subject, logger_neighbours
 from stationd.storage.catalog import Catalog
 from stationd.storage.gaps import Gap, Gaps
 from stationd.storage.points import EARLIEST, LATEST, Points
@@ -31,9 +31,8 @@ class HasCatalog(Protocol):
 
 def settle_gaps(catalog: Catalog, subject: Subject, start: int, end: int) -> None:
     catalog.cache.kept.get(SETTLED, {}).pop(subject.instrument, None)
-    # After a move, slots need not line up, so one that begins outside the range may hold a reading inside it.
-    step = catalog.longest_step_of(subject.instrument)
-    for first, last in pieces(catalog, start - step, end + step):
+    reach = REACH * catalog.longest_step_of(subject.instrument)
+    for first, last in pieces(catalog, start - reach, end + reach):
         Balance(catalog, subject, first, last).save()
 
 

@@ -35,6 +35,16 @@ RARE = {
         ("unplug_or_plug_in", "logger"),
         ("retime_as_told",),
     ],
+    "a move leaves a hole that lies across two of its slots": [
+        ("install", False, True),
+        ("unplug_or_plug_in", "daq"),
+        ("step_clock", 127, 1),
+        ("restart", "kill after a poll", 3),
+        ("import_rows", "daq", 0, 5),
+        ("reach_time_server",),
+        ("restart", "kill", 3),
+        ("unplug_or_plug_in", "daq"),
+    ],
 }
 
 
