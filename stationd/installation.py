@@ -138,14 +138,12 @@ class Installation:
             else self._argument_after("backup", "stationd-backup.service") or ""
         )
         options = [*(["--user", *user] if user else []), *(["--backups", backups] if backups else [])]
-        plan = dict(
-            json.loads(
-                self._run(self._stationd(new, "units", station_file, str(folder), "--json", *options), capture=True)
-            )
-        )
-        if plan["extras"]:
-            self._pip(new, [f".[{extra}]" for extra in plan["extras"]])
+        units = self._stationd(new, "units", station_file, str(folder), "--json", *options)
+        if extras := json.loads(self._run(units, capture=True))["extras"]:
+            self._pip(new, [f".[{extra}]" for extra in extras])
         self._run(self._stationd(new, "check", station_file))
+        # Again, because reading the database leaves files beside it, and the service must own those too.
+        plan: dict[str, Any] = json.loads(self._run(units, capture=True))
         if keep := self._argument_after("--keep", "stationd-backup.service"):
             unit = folder / "stationd-backup.service"
             unit.write_text(re.sub(r"--keep \d+", f"--keep {keep}", unit.read_text("utf-8")), "utf-8")

@@ -20,7 +20,7 @@ class Staged(Installation):
 
     def __init__(self, root, failing=()):
         super().__init__(Path(__file__).parents[1], root)
-        self.failing, self.done = list(failing), []
+        self.failing, self.done, self.handed_over = list(failing), [], set()
         self.units.mkdir(parents=True, exist_ok=True)
 
     def _run(self, command, *, capture=False):
@@ -30,6 +30,8 @@ class Staged(Installation):
         if step in self.failing:
             self.failing.remove(step)
             raise StationdError(step)
+        if step == "chown":
+            self.handed_over.update(command[1:])
         if command[1:3] == ["-m", "venv"]:
             Path(command[3], "bin").mkdir(parents=True)
             Path(command[3], "bin/stationd").touch()
@@ -96,6 +98,16 @@ def test_an_installation_made_by_hand_is_backed_up_and_adopted_with_its_choices(
     assert "User=nobody" in (upgrade.units / "stationd-web.service").read_text()
     assert upgrade.current.is_symlink()
     assert Path(upgrade.program()) == upgrade.command.resolve()
+
+
+def test_data_that_root_has_restored_goes_to_the_service_with_the_files_that_the_check_leaves(tmp_path):
+    station = write_station(tmp_path / "etc/stationd", f"{TEXT.replace('NAME', 'test')}    state: {tmp_path}/data")
+    put(station, polls(0, 3))
+    for path in station.state.glob("*.db-*"):
+        path.unlink()
+    first = Staged(tmp_path)
+    first.install()
+    assert {f"{station.state}/test.db-wal", *map(str, station.state.glob("test.*"))} <= first.handed_over
 
 
 @pytest.mark.parametrize("step", ["pip", "check", "backup", "restart"])

@@ -271,6 +271,22 @@ class Trial:
         self.say(self.guest.run(f"{AS_TECHNICIAN} 'cd ~/stationd; sudo make uninstall'"))
         self.guest.run(f"test -s {DATABASE} && test ! -e /opt/stationd && ! systemctl cat stationd")
 
+    def move_to_a_new_pc(self) -> None:
+        """By the recipe, which also tries a first installation. The guest forgets the station, and is the new PC."""
+        old_pc = f"make install; sudo .venv/bin/stationd backup /mnt/station.db; sudo cp {FILE} /mnt"
+        forget = "sudo rm -r /etc/stationd /var/lib/stationd; sudo userdel stationd"
+        new_pc = (
+            "sudo mkdir /etc/stationd; sudo cp /mnt/station.yaml /etc/stationd; "
+            "sudo .venv/bin/stationd restore /mnt/station.db; sudo make service"
+        )
+        counted = "SELECT count(*) FROM raw_samples"
+        before = int(self.sql(counted)[0][0])
+        for commands in (old_pc, forget, new_pc):
+            self.say(self.guest.run(f"{AS_TECHNICIAN} 'cd ~/stationd; {commands}'", timeout=3600))
+        self.settle()
+        self.say(self.guest.run(f"{AS_TECHNICIAN} 'sudo stationd audit'"))
+        expect(int(self.sql(counted)[0][0]) > before, "the new PC must add to the old one's readings")
+
 
 def expect(condition: object, otherwise: str) -> None:
     if not condition:
@@ -304,6 +320,7 @@ def main() -> None:
             print(json.dumps(books, indent=2), flush=True)
             trial.fail_to_upgrade()
             trial.uninstall()
+            trial.move_to_a_new_pc()
         except RuntimeError:
             with suppress(PowerCut, OSError):
                 print(trial.guest.attempt(f"journalctl -n 60 --no-pager; {AS_SERVICE} status", 300)[1])

@@ -110,6 +110,7 @@ def _download(project: Path, tree: Path) -> None:
         sys.executable,
         tree / "wheels",
         "hatchling",
+        "editables",  # for `make install`
         *filter(None, wanted),
         cwd=project,
     )
