@@ -204,7 +204,9 @@ class Campaign:
         absent = self.served.keys() - copies.keys()
         # The driver scans again within the slot when it finds that the instrument has restarted.
         repeated = {serial for serial in absent if int(self.served[serial]) == int(self.served.get(serial + 1, 0))}
-        slots, records = set(range(min(filled), max(filled) + 1)), series["record"]
+        # A reading outside the campaign has the wrong time, and may be years away.
+        first, last = max(min(filled), self.began), min(max(filled), int(time.time()))
+        slots, records = set(range(first, last + 1)), series["record"]
         return {
             "seconds": ended - self.began,
             "faults": dict(self.done),

@@ -37,7 +37,7 @@ class Timekeeper:
         self._boot = self._memory.boot
         self._boot.doubt = ""  # so that a doubt which goes on is found, and said, again
         self._queued = dict(self._memory.spooled)
-        self._unsaved = True
+        self._unsaved, self._remembered = True, ""
         self.now()
         self._queue_moves(clock.wall())
 
@@ -65,9 +65,13 @@ class Timekeeper:
     def append(self, poll: Poll, stretch: Stretch) -> bool:
         """Spool a poll, in step with whatever has become known of its stretch while it was being read."""
         with self._lock:
-            if is_first := not stretch.polls:
+            if not stretch.polls:
                 self._queued[stretch.key] = [stretch.moved, stretch.flagged]
             stretch.polls = [min([poll.time, *stretch.polls]), max([poll.time, *stretch.polls])]
+        if stretch.key != self._remembered:
+            self.save()  # first, or a kill could leave a poll whose clock nothing remembers
+            self._remembered = stretch.key
+        with self._lock:
             doubt = int(Doubt.CLOCK) if poll.doubtful or stretch.flagged else 0
             readings = {name: (raw, unit, own | doubt) for name, (raw, unit, own) in poll.readings.items()}
             time = poll.time + stretch.moved
@@ -75,8 +79,6 @@ class Timekeeper:
                 replace(poll, time=time, moved=stretch.moved, doubtful=stretch.flagged, readings=readings)
             )
         self._spool.flush()  # outside the lock, so that a slow disk keeps no other poll from starting
-        if is_first:
-            self.save()  # or a power cut would leave polls whose clock nothing remembers
         return bool(taken)
 
     def compare(self, logger: str, offset: float) -> Comparison:

@@ -158,7 +158,10 @@ class Boot:
         # A clock that comes back to where it was shows that the stretches in between were the wrong ones.
         if left := next((old for old in self.stretches if old.same_clock(new)), None):
             for old in self.stretches[self.stretches.index(left) + 1 :]:
-                if old.trust < Trust.WITNESSED and not old.final and not old.same_clock(new):
+                # A witness agrees with both of two clocks that are close, and so cannot choose between them.
+                close = left.trust >= Trust.PLAUSIBLE and abs(old.home - offset) <= 2 * TOLERANCE and not old.accepted
+                unproved = old.trust < (Trust.VOUCHED if close else Trust.WITNESSED)
+                if unproved and not old.final and not old.same_clock(new):
                     old.strayed, old.trust = round(offset - old.offset), left.trust
         # A clock that keeps stepping must not fill the memory. The stretches that matter least go first.
         if len(self.stretches) >= MAX_STRETCHES:

@@ -6,6 +6,7 @@ import shlex
 
 import pytest
 
+from stationd.acquisition.entries import Poll
 from stationd.messages import translate
 from stationd.monitor.health import assess
 from stationd.periods import DAY, HOUR
@@ -290,3 +291,31 @@ def test_a_doubt_that_the_first_release_left_is_taken_up(site):
         assert site.problems() == ["clock_doubt"]
         site.set_clock(0)
     assert site.errors() == [RIGHT, RIGHT, MOVED, MOVED]
+
+
+def test_a_clock_that_strays_by_less_than_a_logger_would_object_to_and_comes_back(tmp_path, world):
+    site = Site(tmp_path, world, logger=True)
+    with site.running():
+        for error in (0, -20, 0, HOUR, 0, -20, 0):
+            site.set_clock(error)
+            site.poll(5)
+    assert [error for error, _ in site.errors()] == [0] * 35
+    assert site.set_aside() == site.problems() == []
+
+
+def test_a_clock_is_remembered_before_its_first_poll_is_spooled(site, monkeypatch):
+    """A kill between the two would leave a poll that nothing moves."""
+    remembered = []
+    with site.running() as daemon:
+        site.set_clock(TEN_YEARS)
+        enqueue = daemon.writer.spool.enqueue
+
+        def note(entry):
+            if isinstance(entry, Poll):
+                last = json.loads(site.station.state_file("clock.json").read_text())["boot"]["stretches"][-1]
+                remembered.append((last["key"], last["polls"]) == (entry.clock, [entry.time] * 2))
+            return enqueue(entry)
+
+        monkeypatch.setattr(daemon.writer.spool, "enqueue", note)
+        site.poll()
+    assert remembered == [True]
