@@ -15,6 +15,7 @@ from stationd.archive.archive import Archive
 from stationd.archive.import_checks import ColumnAccount, Inspection
 from stationd.archive.ingest import Tally, ingest, set_aside
 from stationd.archive.intake import Intake, Offered, open_intake
+from stationd.archive.intake import read_options as read_options  # released under this name
 from stationd.archive.settle import settle
 from stationd.config import Instrument, Station
 from stationd.errors import StationdError, UsageError

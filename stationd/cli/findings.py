@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from stationd.cli.common import blaming
 from stationd.messages import _, ngettext
 
 if TYPE_CHECKING:
@@ -14,6 +15,14 @@ if TYPE_CHECKING:
 
 _MOST_ENTRIES = 20
 """More exclusions than this are no longer pasted by hand."""
+
+
+def language_of(station: "Station", typed: str | None) -> str:
+    """For programs written against version 0.1."""
+    from stationd.config.watch import parse_language
+
+    with blaming("--language"):
+        return station.alerts.language if typed is None else parse_language(typed)
 
 
 def print_findings(station: "Station", findings: Sequence["Finding"], language: str) -> None:

@@ -70,6 +70,9 @@ class Cache:
     """For other modules, each under a key of its own. Whoever changes the rows behind an item must remove it."""
 
 
+Memory = Cache  # released under this name
+
+
 class Catalog:
     naming: Naming = Naming()
     """How the station file's names for the channels differ from the stored ones. See `names.py`."""

@@ -10,6 +10,7 @@ from starlette.requests import HTTPConnection
 
 from stationd.flags import BY_NAME, MEANINGS
 from stationd.messages import N_, _, language, match_language, speaking, translate
+from stationd.monitor.health import Problem
 
 COOKIE = "stationd-language"
 
@@ -28,6 +29,12 @@ def language_of(request: HTTPConnection, default: str | None = None) -> str:
 def shown(code: str, message: str) -> str:
     """The text of a problem or an event, in the present language."""
     return _(WITHHELD[code]) if code in WITHHELD else translate(message)
+
+
+def wording(problem: Problem, language: str) -> str:
+    """For programs written against version 0.1."""
+    with speaking(language):
+        return shown(problem.code, problem.message)
 
 
 @cache
