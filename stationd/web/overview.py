@@ -124,8 +124,11 @@ def problems_json(health: Health) -> list[dict[str, str]]:
 
 def _newest(view: View, found: Present, name: str) -> dict[str, Any]:
     station, stored = view.archive.station, found.latest[name]
-    polled = found.health.instruments.get(station.timebase(name).instrument or "")
-    late = found.health.time - stored.time[0] > 3 * station.interval(name) + station.send_every + STATUS_LAG
+    base = station.timebase(name)
+    polled = found.health.instruments.get(base.instrument or "")
+    # A derived channel may rightly have no value, as the beam has none when the sun is low.
+    newest = found.latest.get(base.name, stored).time[0]
+    late = found.health.time - newest > 3 * station.interval(name) + station.send_every + STATUS_LAG
     return {
         "time": stored.time[0],
         "value": stored.value[0],

@@ -39,6 +39,15 @@ def test_present_values_and_when_they_become_stale(own):
     assert later["health"]["problems"][0]["message"] == "o stationd não dá sinal há 10 min. Reinicie-o"
 
 
+def test_a_derived_channel_without_a_value_is_not_stale_while_its_inputs_are_read(own):
+    """The beam has none just before sunset."""
+    own.now = at("2024-03-20 21:35")
+    record(own.station, np.arange(NOW + 20, own.now + 1, 20))
+    channels = own.api("now")["channels"]
+    assert channels["dni"]["time"] < own.now - 300
+    assert [channel["stale"] for channel in channels.values()] == [False] * 4
+
+
 def test_before_the_morning_the_first_view_has_the_last_sunlit_day(own):
     own.now = at("2024-03-21 07:10")
     record(own.station, [own.now])
